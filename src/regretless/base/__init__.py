@@ -1,0 +1,1 @@
+"""What every layer uses: errors, settings as pytrees, precision, randomness and safe files."""

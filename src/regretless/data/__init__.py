@@ -1,0 +1,1 @@
+"""Readers, the schema and its encoding, and dealing rows to agents."""

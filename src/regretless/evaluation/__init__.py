@@ -1,0 +1,1 @@
+"""Hindsight solvers and the measures of a run."""

@@ -1,0 +1,1 @@
+"""Jobs that put the layers together: single runs, learning from files, sweeps, papers."""

@@ -1,0 +1,1 @@
+"""Graphs, weights, their changes in time, and faults."""

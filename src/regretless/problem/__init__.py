@@ -1,0 +1,1 @@
+"""Losses, domains, geometries and streams."""
