@@ -1,0 +1,272 @@
+"""The loss of one agent in one round: built in for rows, or any JAX function."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import ClassVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from regretless.base.arrays import Floats, Tree
+from regretless.base.errors import (
+    InputError,
+    require_count,
+    require_non_negative,
+    require_positive,
+)
+from regretless.base.settings import Settings
+from regretless.problem.rows import Rows, SparseFeatures
+
+
+def l1_norm(x: Array) -> Array:
+    """Return ‖x‖₁ with slope 0 at 0, where JAX's `abs` has slope 1."""
+    return jnp.sum(x * jnp.sign(x))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Loss(Settings, ABC):
+    """f(x) = (fit to one agent's data of one round) + l1 ‖x‖₁ + (l2 / 2) ‖x‖²."""
+
+    l1: float = 0.0
+    l2: float = 0.0
+    penalties: tuple[bool, bool] = field(init=False, repr=False, default=(False, False))
+    """Which of the two terms are present, so that compiled code can leave out the others."""
+
+    def __post_init__(self) -> None:
+        require_non_negative("l1", self.l1)
+        require_non_negative("l2", self.l2)
+        object.__setattr__(self, "penalties", (bool(self.l1 > 0), bool(self.l2 > 0)))
+
+    @abstractmethod
+    def fit(self, x: Array, data: Tree) -> Array:
+        """Return the part of the loss that reads data."""
+
+    def fit_gradient(self, x: Array, data: Tree) -> Array:
+        gradient: Array = jax.grad(self.fit)(x, data)
+        return gradient
+
+    def penalty(self, x: Array) -> Array | float:
+        has_l1, has_l2 = self.penalties
+        lasso = self.l1 * l1_norm(x) if has_l1 else 0.0
+        return lasso + 0.5 * self.l2 * jnp.sum(x * x) if has_l2 else lasso
+
+    def penalty_gradient(self, x: Array) -> Array | float:
+        has_l1, has_l2 = self.penalties
+        lasso = self.l1 * jnp.sign(x) if has_l1 else 0.0
+        return lasso + self.l2 * x if has_l2 else lasso
+
+    def __call__(self, x: Array, data: Tree) -> Array:
+        return self.fit(x, data) + has_rows(data) * self.penalty(x)
+
+    def gradient(self, x: Array, data: Tree) -> Array:
+        if not any(self.penalties):
+            return self.fit_gradient(x, data)
+        return self.fit_gradient(x, data) + has_rows(data) * self.penalty_gradient(x)
+
+    def totals(self, decisions: Array, data: Tree) -> Array:
+        """Return each of some decisions' loss summed over all agents in one round's data."""
+        on_everyone = jax.vmap(self, in_axes=(None, 0))
+        return jax.vmap(lambda x: jnp.sum(on_everyone(x, data)))(decisions)
+
+
+def has_rows(data: Tree) -> Array | float:
+    """Return 0 for a batch that is all padding, which carries no loss and no penalty, else 1."""
+    if isinstance(data, Rows) and data.mask is not None:
+        return jnp.max(data.mask, axis=-1)
+    return 1.0
+
+
+def row_weights(rows: Rows) -> Array:
+    """Return each row's share of its batch's loss."""
+    if rows.mask is None:
+        return jnp.full(rows.targets.shape, 1 / rows.targets.shape[-1], rows.targets.dtype)
+    weights: Array = rows.mask / jnp.maximum(jnp.sum(rows.mask, axis=-1, keepdims=True), 1)
+    return weights
+
+
+@dataclass(frozen=True)
+class CustomLoss(Loss):
+    """A user's function of (x, one agent's data of one round), differentiated by JAX."""
+
+    function: Callable[[Array, Tree], Array]
+
+    def fit(self, x: Array, data: Tree) -> Array:
+        return self.function(x, data)
+
+
+@dataclass(frozen=True)
+class LinearLoss(Loss):
+    """The mean over a batch of a loss of each row's scores, which are linear in x."""
+
+    name: ClassVar[str]
+
+    @property
+    def outputs(self) -> int:
+        """Scores per row. x holds one block of weights for each, end to end."""
+        return 1
+
+    @abstractmethod
+    def row_losses(self, scores: Array, targets: Array) -> Array:
+        """Map scores [..., outputs] and targets [...] to losses [...]."""
+
+    @abstractmethod
+    def slopes(self, scores: Array, targets: Array) -> Array:
+        """Return the derivative of `row_losses` in the scores, [..., outputs]."""
+
+    def check_targets(self, targets: Floats) -> None:
+        """Refuse targets that this loss cannot read."""
+
+    def scores(self, x: Array, features: Array | SparseFeatures) -> Array:
+        """Return the scores of a batch, [batch, outputs]."""
+        weights = x.reshape(self.outputs, -1)
+        if isinstance(features, SparseFeatures):
+            return jnp.sum(weights[:, features.indices] * features.values, axis=-1).T
+        if self._fuses(features):
+            return jnp.sum(features[:, None, :] * weights, axis=-1)
+        return features @ weights.T
+
+    def combine(self, slopes: Array, features: Array | SparseFeatures, size: int) -> Array:
+        """Return Σ over rows of slope ⊗ features: the transpose of `scores`, of length `size`."""
+        if isinstance(features, SparseFeatures):
+            empty = jnp.zeros((self.outputs, size // self.outputs), slopes.dtype)
+            terms = slopes.T[:, :, None] * features.values
+            return empty.at[:, features.indices].add(terms).ravel()
+        if self._fuses(features):
+            return jnp.sum(slopes[:, :, None] * features[:, None, :], axis=0).ravel()
+        return (slopes.T @ features).ravel()
+
+    def _fuses(self, features: Array) -> bool:
+        # With one row, a product and a sum fuse with their neighbours; a matrix product does not.
+        return features.shape[0] == 1
+
+    def fit(self, x: Array, data: Rows) -> Array:
+        losses = self.row_losses(self.scores(x, data.features), data.targets)
+        return jnp.sum(losses * row_weights(data))
+
+    def fit_gradient(self, x: Array, data: Rows) -> Array:
+        slopes = self.slopes(self.scores(x, data.features), data.targets)
+        return self.combine(slopes * row_weights(data)[:, None], data.features, x.size)
+
+    def totals(self, decisions: Array, data: Rows) -> Array:
+        features = jax.tree.map(lambda part: part.reshape(-1, part.shape[-1]), data.features)
+        if isinstance(features, SparseFeatures):
+            scores = jax.vmap(self.scores, in_axes=(0, None))(decisions, features)
+        else:
+            weights = decisions.reshape(len(decisions), self.outputs, -1)
+            scores = jnp.einsum("sof,rf->sro", weights, features)
+        fits = self.row_losses(scores, data.targets.ravel()) @ row_weights(data).ravel()
+        if not any(self.penalties):
+            return fits
+        batches = jnp.sum(jnp.broadcast_to(has_rows(data), data.targets.shape[:1]))
+        return fits + batches * jax.vmap(self.penalty)(decisions)
+
+
+@dataclass(frozen=True)
+class Squared(LinearLoss):
+    """½ (s − b)², for score s and target b."""
+
+    name = "squared"
+
+    def row_losses(self, scores: Array, targets: Array) -> Array:
+        return 0.5 * (scores[..., 0] - targets) ** 2
+
+    def slopes(self, scores: Array, targets: Array) -> Array:
+        return scores - targets[..., None]
+
+
+@dataclass(frozen=True)
+class Huber(LinearLoss):
+    """½ (s − b)² while |s − b| ≤ delta, and linear beyond."""
+
+    name = "huber"
+    delta: float = 1.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_positive("delta", self.delta)
+
+    def row_losses(self, scores: Array, targets: Array) -> Array:
+        error = jnp.abs(scores[..., 0] - targets)
+        linear = self.delta * (error - 0.5 * self.delta)
+        return jnp.where(error <= self.delta, 0.5 * (scores[..., 0] - targets) ** 2, linear)
+
+    def slopes(self, scores: Array, targets: Array) -> Array:
+        return jnp.clip(scores - targets[..., None], -self.delta, self.delta)
+
+
+@dataclass(frozen=True)
+class MarginLoss(LinearLoss):
+    """A loss for two classes, with targets −1 and +1."""
+
+    def check_targets(self, targets: Floats) -> None:
+        wrong = targets[np.abs(targets) != 1]
+        if wrong.size:
+            raise InputError(f"the {self.name} loss needs targets of -1 and +1, not {wrong[0]:g}")
+
+
+@dataclass(frozen=True)
+class Logistic(MarginLoss):
+    """log(1 + exp(−b s)), for b = ±1."""
+
+    name = "logistic"
+
+    def row_losses(self, scores: Array, targets: Array) -> Array:
+        return jax.nn.softplus(-targets * scores[..., 0])
+
+    def slopes(self, scores: Array, targets: Array) -> Array:
+        return -targets[..., None] * jax.nn.sigmoid(-targets[..., None] * scores)
+
+
+@dataclass(frozen=True)
+class Hinge(MarginLoss):
+    """max(0, 1 − b s), for b = ±1, with slope 0 at the kink."""
+
+    name = "hinge"
+
+    def row_losses(self, scores: Array, targets: Array) -> Array:
+        losses: Array = jax.nn.relu(1 - targets * scores[..., 0])
+        return losses
+
+    def slopes(self, scores: Array, targets: Array) -> Array:
+        return jnp.where(targets[..., None] * scores < 1, -targets[..., None], 0)
+
+
+@dataclass(frozen=True)
+class Softmax(LinearLoss):
+    """Cross-entropy over several classes, with targets 0 … classes − 1."""
+
+    name = "softmax"
+    classes: int
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_count("classes", self.classes, least=2)
+
+    @property
+    def outputs(self) -> int:
+        return self.classes
+
+    def _is_target(self, targets: Array) -> Array:
+        return targets[..., None] == jnp.arange(self.classes)
+
+    def row_losses(self, scores: Array, targets: Array) -> Array:
+        right = jnp.sum(jnp.where(self._is_target(targets), scores, 0), axis=-1)
+        return jax.nn.logsumexp(scores, axis=-1) - right
+
+    def slopes(self, scores: Array, targets: Array) -> Array:
+        return jax.nn.softmax(scores, axis=-1) - self._is_target(targets)
+
+    def check_targets(self, targets: Floats) -> None:
+        wrong = targets[~np.isin(targets, np.arange(self.classes))]
+        if wrong.size:
+            raise InputError(
+                f"the softmax loss needs targets 0 to {self.classes - 1}, not {wrong[0]:g}"
+            )
+
+
+LOSSES: dict[str, type[LinearLoss]] = {
+    loss.name: loss for loss in (Squared, Huber, Logistic, Hinge, Softmax)
+}
