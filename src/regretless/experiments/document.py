@@ -19,6 +19,12 @@ Scale: TypeAlias = Literal["linear", "log", "symlog"]
 Tone: TypeAlias = Literal["good", "bad", "neutral"]
 
 
+def _is_band(low: ArrayLike | None, high: ArrayLike | None, shape: tuple[int, ...]) -> bool:
+    if low is None or high is None:
+        return low is high
+    return np.shape(low) == np.shape(high) == shape
+
+
 @dataclass(frozen=True)
 class Series:
     """One curve, or a bundle of thin ones under one label if `y` is (curves, len(x)).
@@ -39,9 +45,9 @@ class Series:
     def __post_init__(self) -> None:
         x, y = np.shape(self.x), np.shape(self.y)
         if len(x) != 1 or len(y) > 2 or y[-1:] != x:
-            raise InputError(f"Series {self.label!r} needs a y per x, but x is {x} and y is {y}.")
-        if {np.shape(edge) for edge in (self.low, self.high)} not in ({x}, {()}):
-            raise InputError(f"The band of {self.label!r} needs both a low and a high per x.")
+            raise InputError(f"series {self.label!r} needs a y per x, but x is {x} and y is {y}")
+        if not _is_band(self.low, self.high, x):
+            raise InputError(f"the band of {self.label!r} needs both a low and a high per x")
 
 
 @dataclass(frozen=True)
@@ -120,8 +126,9 @@ class Bars:
 
     def __post_init__(self) -> None:
         for group in self.groups:
-            if np.shape(group.values) != (len(self.categories),):
-                raise InputError(f"Bars {group.label!r} need one value per category.")
+            shape = (len(self.categories),)
+            if np.shape(group.values) != shape or not _is_band(group.low, group.high, shape):
+                raise InputError(f"bars {group.label!r} need one value (and range) per category")
 
 
 @dataclass(frozen=True)
@@ -134,7 +141,7 @@ class PointGroup:
 
     def __post_init__(self) -> None:
         if np.shape(self.x) != np.shape(self.y):
-            raise InputError(f"Points {self.label!r} need one y per x.")
+            raise InputError(f"points {self.label!r} need one y per x")
 
 
 @dataclass(frozen=True)
@@ -163,7 +170,7 @@ class Images:
     def __post_init__(self) -> None:
         shape = np.shape(self.images)
         if len(shape) != 3 or 0 in shape:
-            raise InputError(f"Images must be (count, height, width), not {shape}.")
+            raise InputError(f"images must be (count, height, width), not {shape}")
 
 
 @dataclass(frozen=True)
@@ -188,10 +195,10 @@ class Graph:
             edges.size
             and (edges.shape[1:] != (2,) or edges.min() < 0 or edges.max() >= self.agents)
         ):
-            raise InputError(f"Edges must be pairs of agents numbered 0 to {self.agents - 1}.")
+            raise InputError(f"edges must be pairs of agents numbered 0 to {self.agents - 1}")
         for given in (self.names, self.values):
             if given is not None and np.shape(given) != (self.agents,):
-                raise InputError(f"A graph of {self.agents} agents needs a name or value for each.")
+                raise InputError(f"a graph of {self.agents} agents needs a name or value for each")
 
 
 Panel: TypeAlias = Lines | Scores | Bars | Points | Images | Graph
@@ -207,7 +214,7 @@ class Figure:
 
     def __post_init__(self) -> None:
         if not self.panels:
-            raise InputError(f"Figure {self.name!r} needs at least one panel.")
+            raise InputError(f"figure {self.name!r} needs at least one panel")
 
 
 @dataclass(frozen=True)
@@ -243,7 +250,7 @@ class Table:
     def __post_init__(self) -> None:
         for number, row in enumerate(self.rows, start=1):
             if len(row) != len(self.header):
-                raise InputError(f"Row {number} has {len(row)} cells, not {len(self.header)}.")
+                raise InputError(f"row {number} has {len(row)} cells, not {len(self.header)}")
 
 
 @dataclass(frozen=True)

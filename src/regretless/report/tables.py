@@ -1,0 +1,122 @@
+"""Tables as text: the cells that every format shows, Markdown and LaTeX."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+
+import numpy as np
+
+from regretless.experiments.document import Badge, Cell, Strong, Table
+from regretless.report import text
+
+_STARTS_WITH_NUMBER = re.compile(r"[<>≤≥≈~]? ?[-−+±]?(\.?\d|∞)")
+_LONGEST_NUMBER = 28  # Anything longer is prose, even if it opens with a digit.
+_MARKDOWN_SPECIAL = re.compile(r"[\\`*_\[\]<>|&~$#!]")
+_SUPERSCRIPTS = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "-0123456789")
+_GREEK = {
+    letter: unicodedata.name(letter).split()[-1].lower().replace("lamda", "lambda")
+    for letter in "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ"
+}
+_LATEX = {
+    **{special: "\\" + special for special in "&%$#_{}"},
+    **{g: rf"$\{name.title() if g.isupper() else name}$" for g, name in _GREEK.items()},
+    # Bare, these would be read as an option of the line break or rule before them.
+    **{special: f"{{{special}}}" for special in "[]*"},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "ε": r"$\varepsilon$",
+    "−": "$-$",
+    "±": r"$\pm$",
+    "×": r"$\times$",
+    "≤": r"$\le$",
+    "≥": r"$\ge$",
+    "≈": r"$\approx$",
+    "∞": r"$\infty$",
+    "√": r"$\surd$",
+    "→": r"$\to$",
+    "‖": r"$\|$",
+    "∇": r"$\nabla$",
+}
+
+
+def cell_text(cell: Cell) -> str:
+    match cell:
+        case None:
+            return ""
+        case str():
+            return cell
+        case Strong():
+            return cell_text(cell.value)
+        case Badge():
+            return cell.text
+        case bool() | np.bool_():
+            return "yes" if cell else "no"
+        case _:
+            return text.number(cell)
+
+
+def numeric_columns(table: Table) -> list[bool]:
+    """Which columns align right: those mostly of numbers, allowing for the odd "diverged"."""
+    numeric = []
+    for column in range(len(table.header)):
+        cells = [shown for row in table.rows if (shown := cell_text(row[column]))]
+        numbers = sum(bool(_STARTS_WITH_NUMBER.match(shown)) for shown in cells)
+        short = all(len(shown) <= _LONGEST_NUMBER for shown in cells)
+        numeric.append(short and numbers > 0 and 2 * numbers >= len(cells))
+    return numeric
+
+
+def to_markdown(table: Table) -> str:
+    """A pipe table, followed by its caption."""
+
+    def line(cells: Iterable[str]) -> str:
+        return f"| {' | '.join(cells)} |"
+
+    lines = [
+        line(map(_markdown, table.header)),
+        line("---:" if numeric else ":---" for numeric in numeric_columns(table)),
+        *(line(map(_markdown, row)) for row in table.rows),
+    ]
+    if table.caption:
+        lines += ["", _markdown(table.caption)]
+    return "\n".join(lines) + "\n"
+
+
+def _markdown(cell: Cell) -> str:
+    shown = _MARKDOWN_SPECIAL.sub(r"\\\g<0>", text.one_line(cell_text(cell)))
+    return f"**{shown}**" if shown and isinstance(cell, Strong) else shown
+
+
+def to_latex(table: Table) -> str:
+    """A `table` environment, for a document that loads booktabs."""
+
+    def line(cells: Iterable[Cell]) -> str:
+        return " & ".join(map(_latex, cells)) + r" \\"
+
+    columns = "".join("r" if numeric else "l" for numeric in numeric_columns(table))
+    lines = [
+        r"\begin{table}",
+        r"\centering",
+        *([rf"\caption{{{_latex(table.caption)}}}"] if table.caption else []),
+        rf"\begin{{tabular}}{{{columns}}}",
+        r"\toprule",
+        line(table.header),
+        r"\midrule",
+        *map(line, table.rows),
+        r"\bottomrule",
+        r"\end{tabular}",
+        r"\end{table}",
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def _latex(cell: Cell) -> str:
+    shown = "".join(_LATEX.get(letter, letter) for letter in text.one_line(cell_text(cell)))
+    shown = re.sub("[⁻⁰¹²³⁴-⁹]+", lambda run: f"$^{{{run[0].translate(_SUPERSCRIPTS)}}}$", shown)
+    shown = re.sub("[₀-₉]+", lambda run: f"$_{{{unicodedata.normalize('NFKC', run[0])}}}$", shown)
+    shown = re.sub("-(?=-)", "-{}", shown)  # Or "--seed" would be set with a dash.
+    return rf"\textbf{{{shown}}}" if isinstance(cell, Strong) else shown
