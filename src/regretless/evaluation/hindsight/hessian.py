@@ -1,0 +1,126 @@
+"""The curvature of a table's total loss, gathered block by block during a pass."""
+
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from regretless.base.arrays import Floats
+from regretless.evaluation.hindsight.curvature import Curvature, HeldCurvature, ImplicitCurvature
+from regretless.evaluation.hindsight.row_losses import RowLoss
+from regretless.evaluation.hindsight.table import Block, Table, joined
+
+LARGEST_HELD = 3000
+"""The longest decision whose Hessian is formed."""
+_GRAM_WORK = 8e8
+"""The multiplications that one Gram matrix may take before its rows are sampled."""
+_ROWS_PER_COLUMN = 12
+_FLOOR = 1e-15
+
+
+class HeldHessian:
+    """Forms the matrix. On a long table it samples the rows, favouring the most curved.
+
+    A sampled Hessian only slows Newton's method: values, gradients and bounds use every row.
+    """
+
+    def __init__(self, table: Table, loss: RowLoss, *, may_sample: bool) -> None:
+        self._table, self._loss = table, loss
+        self._matrix = np.zeros((loss.outputs, table.columns) * 2)
+        width = table.entries / max(table.rows, 1)
+        affordable = max(_GRAM_WORK / max(width, 1) ** 2, _ROWS_PER_COLUMN * table.columns)
+        self._share = affordable / max(table.rows, 1) if may_sample else 1.0
+        self._sample: list[tuple[Block, Floats]] = []
+
+    def add(self, block: Block, bends: Floats) -> None:
+        if self._share >= 1:
+            self._add_rows(block, bends, len(block.targets))
+            return
+        importance = self._loss.diagonal(bends).sum(axis=0) * block.weights * block.lengths
+        rows, boosts = _sampled(importance, self._share * len(importance))
+        self._sample.append((block.take(rows, block.weights[rows] * boosts), bends[:, rows]))
+
+    def _add_rows(self, block: Block, bends: Floats, per_pair: float) -> None:
+        matrix = self._matrix
+        if self._loss.outputs == 1:
+            matrix[0, :, 0] += _gram(block, block.weights * bends[0], np.inf)
+            return
+        # The softmax's Hessian is Σ over pairs of classes of p_j p_k (e_j − e_k)(e_j − e_k)ᵀ.
+        for j, k in combinations(range(self._loss.outputs), 2):
+            gram = _gram(block, block.weights * bends[j] * bends[k], per_pair)
+            matrix[j, :, j] += gram
+            matrix[k, :, k] += gram
+            matrix[j, :, k] -= gram
+            matrix[k, :, j] -= gram
+
+    def curvature(self, accuracy: float) -> Curvature:
+        table, outputs = self._table, self._loss.outputs
+        if self._sample:
+            blocks, bends = zip(*self._sample, strict=True)
+            block = joined(list(blocks))
+            per_pair = max(2 * len(block.targets) / outputs, _ROWS_PER_COLUMN * table.columns)
+            self._add_rows(block, np.hstack(bends), per_pair)
+        matrix = table.team.sum(self._matrix).reshape(outputs * table.columns, -1)
+        # The floor keeps a step finite along a feature whose rows have all gone flat.
+        matrix[np.diag_indices_from(matrix)] += _FLOOR * np.tile(table.column_squares, outputs)
+        return HeldCurvature(matrix)
+
+
+class ImplicitHessian:
+    """Keeps each row's curvature, and makes a pass over the table for each product."""
+
+    def __init__(self, table: Table, loss: RowLoss) -> None:
+        self._table, self._loss = table, loss
+        self._bends: list[Floats] = []
+        self._diagonal = np.zeros((loss.outputs, table.columns))
+        self.products = 0
+
+    def add(self, block: Block, bends: Floats) -> None:
+        self._bends.append(bends)
+        self._diagonal += block.column_squares(self._loss.diagonal(bends) * block.weights)
+
+    def curvature(self, accuracy: float) -> Curvature:
+        floor = _FLOOR * np.tile(self._table.column_squares, self._loss.outputs)
+
+        def times(vector: Floats) -> Floats:
+            self.products += 1
+            product = np.zeros_like(vector)
+            for block, bends in zip(self._table.blocks, self._bends, strict=True):
+                product += block.combine(self._loss.bend(bends, block.scores(vector)))
+            return self._table.team.sum(product) + floor * vector
+
+        diagonal = self._table.team.sum(self._diagonal).ravel() + floor
+        return ImplicitCurvature(times, diagonal, accuracy)
+
+
+def _gram(block: Block, weights: Floats, most_rows: float) -> Any:
+    """Return Σ weight · row rowᵀ, leaving out rows too light to change any digit of it."""
+    importance = weights * block.lengths
+    if most_rows < len(weights):
+        rows, boosts = _sampled(importance, most_rows)
+        weights = weights[rows] * boosts
+    else:
+        rows = np.flatnonzero(weights > 1e-30 * weights.max(initial=0))
+        weights = weights[rows]
+    scaled = block.features[rows]
+    if sparse.issparse(scaled):
+        scaled = sparse.diags_array(np.sqrt(weights)) @ scaled
+        return (scaled.T @ scaled).toarray()
+    scaled *= np.sqrt(weights)[:, None]
+    return scaled.T @ scaled
+
+
+def _sampled(importance: Floats, count: float) -> tuple[Any, Floats]:
+    """Choose up to about `count` rows, and the factors on their weights that undo the choice."""
+    chances = np.zeros_like(importance)
+    for _ in range(4):
+        # Rows that are certain to be chosen pass their surplus on to the others.
+        certain = chances >= 1
+        rest = importance.sum(where=~certain)
+        if rest <= 0:
+            break
+        left = max(count - np.count_nonzero(certain), 1)
+        chances = np.where(certain, 1, np.minimum(importance, rest / left) / (rest / left))
+    rows = np.flatnonzero(np.diff(np.floor(np.cumsum(chances) + 0.5), prepend=0))
+    return rows, 1 / chances[rows]

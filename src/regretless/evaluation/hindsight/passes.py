@@ -1,0 +1,106 @@
+"""What Newton's method learns from one pass over a table, summed over the team."""
+
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from regretless.base.arrays import Floats
+from regretless.evaluation.hindsight.hessian import HeldHessian, ImplicitHessian
+from regretless.evaluation.hindsight.optimum import ROUNDING
+from regretless.evaluation.hindsight.regulariser import Regulariser
+from regretless.evaluation.hindsight.row_losses import RowLoss
+from regretless.evaluation.hindsight.table import Table
+
+_MOST_KEPT_SCORES = 16e6
+_BALANCED = 1e-13
+"""A sum of slope · feature counts as 0 when it is this small beside the size of its terms."""
+
+
+class Survey(NamedTuple):
+    """The data's part of the total loss at one point."""
+
+    exact: float
+    smooth: float
+    gradient: Floats
+    mistakes: float
+
+
+def survey(
+    table: Table, loss: RowLoss, x: Floats, hessian: HeldHessian | ImplicitHessian | None = None
+) -> Survey:
+    """Measure the loss at x, and feed the Hessian there if one is given."""
+    totals, gradient = np.zeros(3), np.zeros_like(x)
+    for block in table.blocks:
+        scores = block.scores(x)
+        smooth, slopes = loss.smooth(scores, block.targets)
+        totals += (
+            np.sum(block.weights * loss.exact(scores, block.targets, smooth)),
+            np.sum(block.weights * smooth),
+            loss.mistakes(scores, block.targets) if loss.falls_for_ever else 1,
+        )
+        if hessian:
+            gradient += block.combine(slopes)
+            hessian.add(block, loss.bends(scores, block.targets))
+    exact, smooth_total, mistakes = map(float, table.team.sum(totals))
+    return Survey(exact, smooth_total, table.team.sum(gradient), mistakes)
+
+
+class Line:
+    """The data's smooth loss along x + length · step."""
+
+    def __init__(self, table: Table, loss: RowLoss, x: Floats, step: Floats) -> None:
+        self._table, self._loss, self._x, self._step = table, loss, x, step
+        small = table.rows * loss.outputs <= _MOST_KEPT_SCORES * table.team.size
+        self._kept = list(self._scores()) if small else None
+
+    def _scores(self) -> Iterator[tuple[Floats, Floats, Floats, Floats]]:
+        both = np.concatenate([self._x, self._step])
+        for block in self._table.blocks:
+            scores = block.scores(both)
+            half = self._loss.outputs
+            yield scores[:half], scores[half:], block.targets, block.weights
+
+    def at(self, length: float) -> tuple[float, float]:
+        """Return the value and the slope."""
+        parts: Iterable[tuple[Floats, ...]] = self._scores() if self._kept is None else self._kept
+        totals = np.zeros(2)
+        for scores, change, targets, weights in parts:
+            losses, slopes = self._loss.smooth(scores + length * change, targets)
+            totals += np.sum(weights * losses), np.sum((slopes * change) @ weights)
+        value, slope = self._table.team.sum(totals)
+        return float(value), float(slope)
+
+
+def lower_bound(
+    table: Table, loss: RowLoss, regulariser: Regulariser, x: Floats, step: Floats
+) -> float:
+    """Return a number below the total loss of every point of the domain, by weak duality.
+
+    Each row's loss lies above a line, and the sum of those lines plus the regulariser has a
+    minimum in closed form. Any slopes would do. We take the ones that Newton's model predicts
+    after its step, since they balance the regulariser exactly where the slopes at x do not.
+    """
+    totals, tilt = np.zeros(3), np.zeros_like(x)
+    for block in table.blocks:
+        scores, targets = block.scores(x), block.targets
+        slopes = loss.smooth(scores, targets)[1]
+        slopes += loss.bend(loss.bends(scores, targets), block.scores(step))
+        slopes, heights = loss.tangents(slopes, targets)
+        tilt += block.combine(slopes)
+        heights = block.weights * heights
+        totals += heights.sum(), np.abs(heights).sum(), np.sum(slopes**2 @ block.weights)
+    height, magnitude, slope_squares = map(float, table.team.sum(totals))
+    tilt = table.team.sum(tilt)
+    height -= ROUNDING * magnitude
+    lowest = regulariser.lowest(tilt)
+    bound = height + lowest - ROUNDING * abs(lowest)
+    if not regulariser.is_whole_space:
+        return bound
+    # Without l2 the lines must be level, but for what l1 absorbs and what rounding leaves.
+    noise = _BALANCED * np.sqrt(slope_squares * np.tile(table.column_squares, loss.outputs))
+    steep = np.abs(tilt) > regulariser.l1 + noise
+    # Losses are at least 0, so a share of each line is still below them.
+    share = float(np.min(regulariser.l1 / np.abs(tilt[steep]), initial=1.0))
+    leftover = np.maximum(share * np.abs(tilt) - regulariser.l1, 0)
+    return max(bound, share * height - float(leftover @ np.abs(x)))

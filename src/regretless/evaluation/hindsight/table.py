@@ -1,0 +1,178 @@
+"""A stream of rows seen as one weighted table, whatever its rounds, agents and batches."""
+
+from collections.abc import Iterable, Iterator
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import lapack
+
+from regretless.base.arrays import Floats
+from regretless.base.errors import InputError
+from regretless.evaluation.hindsight.reading import Replay, checked_chunks
+from regretless.problem.problem import Problem
+from regretless.problem.rows import Rows, SparseFeatures
+from regretless.runtime.team import Team
+
+_SPARSE_BLOCK_ENTRIES = 4_000_000
+_QR_ENTRIES = 40_000
+
+
+class Block(NamedTuple):
+    """Real rows only. A row's weight is its share of its batch."""
+
+    features: Any
+    """[rows, features], dense or CSR."""
+    targets: Floats
+    weights: Floats
+    batches: float
+    """How many batches the rows came from. Each carries the penalty once."""
+    lengths: Floats
+    """Each row's squared norm."""
+
+    def scores(self, x: Floats) -> Floats:
+        """Return [outputs, rows]."""
+        return np.ascontiguousarray(x.reshape(-1, self.features.shape[1]) @ self.features.T)
+
+    def combine(self, slopes: Floats) -> Floats:
+        """Return the weighted sum of slope ⊗ row: the transpose of `scores`."""
+        return np.ravel((slopes * self.weights) @ self.features)
+
+    def take(self, rows: Any, weights: Floats) -> "Block":
+        return Block(self.features[rows], self.targets[rows], weights, 0, self.lengths[rows])
+
+    def column_squares(self, weights: Floats) -> Floats:
+        """Return Σ over rows of weight · feature², for weights of [..., rows]."""
+        if sparse.issparse(self.features):
+            return np.asarray(weights @ self.features.power(2))
+        return np.asarray(np.einsum("...r,rf,rf->...f", weights, self.features, self.features))
+
+
+def _block(features: Any, targets: Floats, weights: Floats, batches: float) -> Block:
+    if sparse.issparse(features):
+        lengths = features.power(2).sum(axis=1)
+    else:
+        lengths = np.einsum("rf,rf->r", features, features)
+    return Block(features, targets, weights, batches, lengths)
+
+
+def joined(blocks: list[Block]) -> Block:
+    features, targets, weights, batches, lengths = zip(*blocks, strict=True)
+    stack = partial(sparse.vstack, format="csr") if sparse.issparse(features[0]) else np.vstack
+    return Block(
+        stack(features), np.hstack(targets), np.hstack(weights), sum(batches), np.hstack(lengths)
+    )
+
+
+class Table:
+    """This process's blocks of rows, with totals over the whole team."""
+
+    def __init__(self, blocks: Iterable[Block], columns: int, team: Team) -> None:
+        self.blocks, self.columns, self.team = blocks, columns, team
+        counts, squares = np.zeros(4), np.zeros(columns)
+        for block in blocks:
+            counts += len(block.targets), block.features.size, block.batches, block.weights.sum()
+            squares += block.column_squares(block.weights)
+        self.rows, self.entries, self.batches, self.weight = map(float, team.sum(counts))
+        self.column_squares: Floats = team.sum(squares)
+        if not np.isfinite(self.column_squares).all():
+            raise InputError("the features are too large to be squared; scale them")
+
+    def every(self, stride: int) -> "Table":
+        """Return one row in `stride`, held in memory."""
+        generator = np.random.default_rng(self.team.rank)
+        parts = []
+        for block in self.blocks:
+            # A fixed stride could fall in step with the agents, and meet only some of them.
+            rows = np.flatnonzero(generator.random(len(block.targets)) * stride < 1)
+            parts.append(block.take(rows, block.weights[rows] * stride))
+        return Table(parts, self.columns, self.team)
+
+
+def read_table(problem: Problem, columns: int, team: Team) -> Table:
+    return Table(Replay(problem, team, partial(_blocks, columns=columns), _bytes), columns, team)
+
+
+def read_least_squares(problem: Problem, columns: int, team: Team) -> Table:
+    """Return, from one pass, a few rows that have the same squared loss as the stream at every x.
+
+    They are the triangle of a QR factorisation of [features, targets]. Unlike AᵀA, it keeps the
+    digits of a small residual beside large targets.
+    """
+    triangle, batches = np.zeros((columns + 1, columns + 1)), 0.0
+    height = max(_QR_ENTRIES // (columns + 1), 8 * columns)
+    for chunk in checked_chunks(problem, team):
+        features, targets, weights, count = _flattened(chunk, columns)
+        batches += count
+        for first in range(0, len(targets), height):
+            rows = slice(first, first + height)
+            triangle = _absorb(triangle, features[rows], targets[rows], weights[rows])
+    triangles, counts = zip(*team.gather((triangle, batches)), strict=True)
+    stacked = np.vstack(triangles)
+    block = _block(stacked[:, :-1], stacked[:, -1], np.ones(len(stacked)), sum(counts))
+    return Table([block], columns, Team())
+
+
+def _absorb(triangle: Floats, features: Any, targets: Floats, weights: Floats) -> Floats:
+    size = len(triangle)
+    stacked = np.empty((size + len(targets), size), order="F")
+    stacked[:size] = triangle
+    stacked[size:, :-1] = features.toarray() if sparse.issparse(features) else features
+    stacked[size:, -1] = targets
+    stacked[size:] *= np.sqrt(weights)[:, None]
+    factored = lapack.dgeqrt(min(size, 32), stacked, overwrite_a=True)[0]
+    return np.triu(factored[:size])
+
+
+def _blocks(chunks: Iterator[Rows], columns: int) -> Iterator[Block]:
+    waiting: list[Block] = []
+    for chunk in chunks:
+        block = _block(*_flattened(chunk, columns))
+        if not sparse.issparse(block.features):
+            yield block
+            continue
+        # Each block costs a dense gradient, which can dwarf the entries of one sparse chunk.
+        waiting.append(block)
+        if sum(part.features.size for part in waiting) >= _SPARSE_BLOCK_ENTRIES:
+            yield joined(waiting)
+            waiting = []
+    if waiting:
+        yield joined(waiting)
+
+
+def _flattened(chunk: Rows, columns: int) -> tuple[Any, Floats, Floats, float]:
+    targets = np.asarray(chunk.targets, float).ravel()
+    if isinstance(chunk.features, SparseFeatures):
+        features = _compressed(chunk.features, columns)
+    else:
+        features = chunk.features.reshape(-1, columns)
+    if chunk.mask is None:
+        batch = chunk.targets.shape[-1]
+        weights, batches = np.full(len(targets), 1 / batch), len(targets) / batch
+    else:
+        mask = np.asarray(chunk.mask, float)
+        weights = (mask / np.maximum(mask.sum(axis=-1, keepdims=True), 1)).ravel()
+        batches = float(mask.max(axis=-1).sum())
+        if not weights.all():
+            real = np.flatnonzero(weights)
+            features, targets, weights = features[real], targets[real], weights[real]
+    return features.astype(float, copy=False), targets, weights, batches
+
+
+def _compressed(features: SparseFeatures, columns: int) -> Any:
+    width = features.values.shape[-1]
+    values = features.values.reshape(-1, width)
+    present = values != 0
+    indices = features.indices.reshape(-1, width)[present]
+    if indices.size and not 0 <= indices.min() <= indices.max() < columns:
+        raise InputError(f"a sparse row has a feature index outside 0 to {columns - 1}")
+    ends = np.concatenate([[0], np.cumsum(present.sum(axis=1))]).astype(np.int32)
+    matrix = sparse.csr_array((values[present], indices, ends), shape=(len(values), columns))
+    matrix.sum_duplicates()
+    return matrix
+
+
+def _bytes(block: Block) -> int:
+    per_entry = 12 if sparse.issparse(block.features) else 8
+    return int(per_entry * block.features.size + 24 * len(block.targets))
