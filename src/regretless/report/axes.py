@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
+from matplotlib.axis import Axis, XAxis
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator, SymmetricalLogLocator
 from matplotlib.transforms import ScaledTranslation
 from numpy.typing import ArrayLike, NDArray
@@ -49,11 +49,11 @@ def set_scales(ax: Axes, x_scale: Scale, y_scale: Scale) -> None:
             threshold = _symlog_threshold(axis)
             setter(scale, linthresh=threshold)
             axis.set_major_locator(SymmetricalLogLocator(linthresh=threshold, base=10))
-        elif scale == "log":
+        elif scale == "log" and math.isfinite(axis.get_minpos()):  # Or no point was drawn.
             setter(scale)
     ax.autoscale_view()
-    _set_ticks(ax.xaxis, x_scale, 5)
-    _set_ticks(ax.yaxis, y_scale, 6)
+    _set_ticks(ax.xaxis)
+    _set_ticks(ax.yaxis)
     ax.grid(axis="y")
 
 
@@ -63,11 +63,13 @@ def _symlog_threshold(axis: Axis) -> float:
     return 10.0 ** (math.floor(math.log10(largest)) - 3) if 0 < largest < math.inf else 1.0
 
 
-def _set_ticks(axis: Axis, scale: Scale, most: int) -> None:
+def _set_ticks(axis: Axis) -> None:
+    scale = axis.get_scale()
     low, high = axis.get_view_interval()
     decades = math.log10(high) - math.log10(low) if scale == "log" else math.inf
     if scale == "linear" or decades < 1:
-        axis.set_major_locator(MaxNLocator(most, steps=[1, 2, 5, 10]))
+        long_labels = isinstance(axis, XAxis) and not 0.01 < max(-low, high) < 1e5
+        axis.set_major_locator(MaxNLocator(4 if long_labels else 6, steps=[1, 2, 5, 10]))
     elif scale == "log":
         axis.set_major_locator(LogLocator(subs=(1, 2, 5) if decades < 2 else (1,), numticks=7))
     axis.set_minor_locator(NullLocator())

@@ -28,9 +28,9 @@ def draw_scores(ax: Axes, panel: Scores) -> Key:
         _draw_score(ax, row, place, left, right)
         mean, spread = score_text(row, percent=panel.percent)
         weight = "bold" if row.emphasised else "normal"
-        ax.text(left, place - 0.2, text.fit(row.label, 42 - len(mean)), weight=weight)
-        ax.text(right, place - 0.2, mean, ha="right", weight="bold")
-        ax.text(right, place + 0.34, spread, ha="right", size=8, color=style.MUTED)
+        ax.text(left, place - 0.17, text.fit(row.label, 42 - len(mean)), weight=weight)
+        ax.text(right, place - 0.17, mean, ha="right", weight="bold")
+        ax.text(right, place + 0.28, spread, ha="right", size=8.5, color=style.MUTED)
     pad = 0.02 * (right - left)
     ax.set(xlim=(left - pad, right + pad), ylim=(len(panel.rows) - 0.45, -0.55), yticks=[])
     ax.spines["left"].set_visible(False)
@@ -92,7 +92,7 @@ def _label_categories(ax: Axes, names: list[str]) -> None:
     if all(text.width_of(word) <= room for name in names for word in name.split()):
         ax.set_xticks(places, [text.fit(name, room, 3) for name in names])
     else:
-        labels = [text.fit(name, 14) for name in names]
+        labels = [text.fit(name, 18) for name in names]
         ax.set_xticks(places, labels, rotation=50, ha="right", rotation_mode="anchor")
     ax.set_xlim(-0.55, count - 0.45)
     ax.tick_params(axis="x", length=0, labelcolor=style.INK)

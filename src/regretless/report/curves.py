@@ -48,7 +48,9 @@ def draw_lines(ax: Axes, panel: Lines) -> Key:
         if len(panel.series) > 1 and np.ndim(series.y) == 1:
             # Markers tell curves apart in grey print. Staggered, they do not hide each other.
             line.set(marker=style.marker(shade), markevery=_marked(line, place, x_scale))
-        key.append((line, series.label))
+        # A regret can be negative, and a curve must not vanish without a word.
+        cut = y_scale == "log" and np.any(np.less_equal(series.y, 0))
+        key.append((line, f"{series.label} (≤ 0 not shown)".strip() if cut else series.label))
     key += axes.draw_references(ax, panel.references, y_scale)
     _finish(ax, panel, x_scale, y_scale)
     return key

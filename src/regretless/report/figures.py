@@ -100,7 +100,7 @@ def _height(panel: Panel) -> float:
     """Inches, without the title and the legend."""
     match panel:
         case Scores():
-            return 0.6 + 0.6 * max(len(panel.rows), 1)
+            return 0.55 + 0.7 * max(len(panel.rows), 1)
         case Images():
             rows, columns = pictures.mosaic_shape(panel)
             _, height, width = np.shape(panel.images)

@@ -9,6 +9,7 @@ from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.patches import FancyArrowPatch
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
+from scipy import sparse
 
 from regretless.experiments.document import Graph, Images
 from regretless.report import axes, layout, style, text
@@ -31,14 +32,19 @@ def draw_graph(ax: Axes, panel: Graph) -> Key:
     diameter = float(np.clip(48 / math.sqrt(len(shown)), 3, 14))
     _draw_links(ax, points, drawn, diameter, directed=panel.directed)
     dots = ax.scatter(
-        points[:, 0], points[:, 1], s=diameter**2, edgecolors="white", linewidths=0.5, zorder=3
+        points[:, 0],
+        points[:, 1],
+        s=diameter**2,
+        edgecolors="white",
+        linewidths=0.5 if diameter > 3 else 0,
+        zorder=3,
     )
     dots.set_facecolor(style.colour(0))
     if panel.values is not None:
         _colour_agents(ax, dots, axes.drawable(panel.values)[shown], panel.value_label)
     reach = 1.15
     if panel.names is not None and panel.agents <= _MOST_NAMES:
-        _name_agents(ax, points, list(panel.names), diameter)
+        _name_agents(ax, points, links, list(panel.names), diameter)
         reach = 1.3
     ax.set(xlim=(-reach, reach), ylim=(-reach, reach), xticks=[], yticks=[], frame_on=False)
     ax.set_aspect("equal")
@@ -77,10 +83,14 @@ def _colour_agents(ax: Axes, dots: PathCollection, values: Floats, label: str) -
     bar.set_label(text.fit(label, 40, 2))
 
 
-def _name_agents(ax: Axes, points: Floats, names: list[str], diameter: float) -> None:
-    """Write each name on the side of its agent that faces away from the middle."""
-    for (x, y), name in zip(points, names, strict=True):
-        angle = math.atan2(y, x) if x or y else -math.pi / 2
+def _name_agents(
+    ax: Axes, points: Floats, links: sparse.csr_array, names: list[str], diameter: float
+) -> None:
+    """Write each name in the widest gap between its agent's links."""
+    for (x, y), linked, name in zip(points, links.toarray(), names, strict=True):
+        angles = np.sort(np.arctan2(points[linked, 1] - y, points[linked, 0] - x))
+        gaps = np.diff(angles, append=angles[:1] + 2 * math.pi)
+        angle = (angles + gaps / 2)[gaps.argmax()] if linked.any() else -math.pi / 2
         across, up = math.cos(angle), math.sin(angle)
         ax.annotate(
             text.fit(name, 14),

@@ -7,15 +7,19 @@ from contextlib import contextmanager
 from typing import Any
 
 import matplotlib.style
+from matplotlib.font_manager import fontManager
 
 INK, MUTED, FAINT = "#1f2933", "#5b6672", "#e4e8ec"
 # Okabe and Ito's colour-blind-safe set, without the yellow that vanishes on white.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#333333")
 _MARKERS = "os^DvPX*"
 _HATCHES = ("", "////", "....", "\\\\\\\\", "xxxx", "----")
+# Matplotlib's own font has no Chinese, Japanese or Korean. One of these may be installed.
+_WIDE_FONTS = {"Noto Sans CJK JP", "Noto Sans CJK SC", "Microsoft YaHei", "Arial Unicode MS"}
 
 _SETTINGS: dict[str, Any] = {
     "font.size": 9,
+    "font.family": ["sans-serif", *sorted(_WIDE_FONTS & set(fontManager.get_font_names()))],
     "font.sans-serif": ["DejaVu Sans", "Helvetica", "Arial"],
     "text.color": INK,
     "text.parse_math": False,
