@@ -34,6 +34,11 @@ class BaseProblem(Settings, ABC):
     gradient_noise: float | None
 
     @property
+    @abstractmethod
+    def size(self) -> int:
+        """The length of one agent's x."""
+
+    @property
     def agent_count(self) -> int:
         return self.stream.agents
 
@@ -52,6 +57,10 @@ class BaseProblem(Settings, ABC):
     def gradient_mask(self, agents: Array) -> Array | float:
         """Return 1 on the coordinates where each agent has a gradient, and 0 elsewhere."""
         return 1.0
+
+    def assemble(self, decisions: Tree) -> Tree:
+        """Return the network's one decision from all agents', by default their mean."""
+        return jax.tree.map(lambda part: part.mean(axis=0), decisions)
 
     def check_chunk(self, data: Tree) -> None:
         """Refuse data that the loss cannot read."""
@@ -94,7 +103,6 @@ class Problem(BaseProblem):
 
     @property
     def size(self) -> int:
-        """The length of a decision, given or inferred."""
         assert self.dimension is not None
         return self.dimension
 
@@ -148,7 +156,9 @@ def output_shape(name: str, function: Callable[..., Any], stream: Stream, *sizes
     )
     decisions = [jax.ShapeDtypeStruct((size,), jnp.float64) for size in sizes]
     try:
-        return jax.eval_shape(lambda *inputs: jnp.asarray(function(*inputs)), *decisions, data).shape
+        return jax.eval_shape(
+            lambda *inputs: jnp.asarray(function(*inputs)), *decisions, data
+        ).shape
     except (TypeError, ValueError, IndexError, KeyError) as error:
         raise InputError(
             f"{name} fails on a decision of length {' and '.join(map(str, sizes))} with data of "

@@ -180,7 +180,9 @@ class GeneratedStream(Stream):
         """Return zeros in the shape of one round, which takes no compilation."""
         shapes = _generated.eval_shape(self._generate, 1, 0, 0, np.arange(1), self._world)
         return jax.tree.map(
-            lambda leaf: np.broadcast_to(np.zeros((), leaf.dtype), (1, self.agents, *leaf.shape[2:])),
+            lambda leaf: np.broadcast_to(
+                np.zeros((), leaf.dtype), (1, self.agents, *leaf.shape[2:])
+            ),
             shapes,
         )
 
@@ -258,3 +260,23 @@ def like_first_round(item: Tree, first: Tree, t: int) -> Tree:
     if shapes != expected:
         raise InputError(f"round {t} has data of shape {shapes}, but round 1 had {expected}")
     return jax.tree.map(np.copy, item)
+
+
+class FirstRounds(Stream):
+    """Another stream, cut short."""
+
+    rounds: int
+
+    def __init__(self, whole: Stream, rounds: int) -> None:
+        self._whole = whole
+        self.rounds = min(rounds, whole.rounds or rounds)
+        self.agents, self.features = whole.agents, whole.features
+        self.replayable = whole.replayable
+
+    def sample(self) -> Tree:
+        return self._whole.sample()
+
+    def chunk(self, start: int, count: int, agents: Ints | None = None) -> Tree:
+        if start >= self.rounds:
+            return None
+        return self._whole.chunk(start, min(count, self.rounds - start), agents)

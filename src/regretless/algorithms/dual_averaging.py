@@ -1,0 +1,30 @@
+from dataclasses import dataclass
+
+import jax.numpy as jnp
+from jax import Array
+
+from regretless.algorithms.algorithm import Algorithm, State
+from regretless.algorithms.round import Neighbours, Round
+from regretless.algorithms.schedules import AUTOMATIC, Schedule
+
+
+@dataclass(frozen=True)
+class DualAveraging(Algorithm):
+    """Distributed dual averaging, also called D-ODA.
+
+        z_i ← Σ_j W_ij z_j + ∇f_it(x_i)
+        x_i ← Π(−a(t) z_i)
+
+    a is `step`. Regret is O(√T) for convex Lipschitz losses with a(t) ∝ 1/√t. From Duchi, Agarwal
+    and Wainwright, "Dual Averaging for Distributed Optimization".
+    """
+
+    name = "dual_averaging"
+    step: Schedule = AUTOMATIC
+
+    def init(self, x: Array, network: Neighbours) -> State:
+        return State(x=x, z=jnp.zeros_like(x))
+
+    def update(self, state: State, now: Round) -> State:
+        z = now.network.mix(state.z) + now.gradient(state.x)
+        return State(x=now.domain.project(-self.step(now.t) * z), z=z)

@@ -1,0 +1,61 @@
+import math
+from dataclasses import dataclass
+
+import jax.numpy as jnp
+from jax import Array
+
+from regretless.algorithms.algorithm import Algorithm, State
+from regretless.algorithms.round import Neighbours, Round
+from regretless.algorithms.scale import Scale
+from regretless.algorithms.schedules import AUTOMATIC, Schedule, Step
+from regretless.base.errors import require_non_negative
+from regretless.problem.domains import Box, WholeSpace
+
+
+@dataclass(frozen=True)
+class GossipAdaGrad(Algorithm):
+    """The default: AdaGrad whose accumulators are gossiped too. It needs no tuning.
+
+        v_i ← v_i + g_i²                      with g_i = ∇f_it(x_i)
+        x_i ← Π(x_i − a g_i / √v_i)
+        (x_i, v_i) ← Σ_j W_ij (x_j, v_j)
+
+    a is `step`. Agents with accumulators of their own would weigh unlike data unequally and settle
+    on the wrong point. The model is the mean of the decisions, with round t weighted like
+    t^`recency`. After Duchi, Hazan and Singer, "Adaptive Subgradient Methods for Online Learning
+    and Stochastic Optimization".
+    """
+
+    name = "gossip_adagrad"
+    step: Schedule = AUTOMATIC
+    recency: float = 3.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_non_negative("recency", self.recency)
+
+    def default_step(self, scale: Scale) -> Schedule:
+        if scale.task == "regression":
+            step = 0.3 / math.sqrt(scale.row_energy)
+        else:
+            step = 0.5
+        return Step(min(step, scale.radius), power=0.0)
+
+    def init(self, x: Array, network: Neighbours) -> State:
+        return State(x=x, squares=jnp.zeros_like(x), average=x)
+
+    def update(self, state: State, now: Round) -> State:
+        gradient = now.gradient(state.x)
+        squares = state.squares + gradient**2
+        metric = squares
+        if not isinstance(now.domain, WholeSpace | Box):
+            # A step per coordinate would need a projection in its own norm to find the optimum.
+            metric = jnp.mean(squares, axis=-1, keepdims=True)
+        moved = state.x - self.step(now.t) * gradient / jnp.sqrt(metric + 1e-20)
+        x, squares = now.network.mix((now.domain.project(moved), squares))
+        share = (self.recency + 1) / (now.t + self.recency)
+        return State(x=x, squares=squares, average=state.average + share * (x - state.average))
+
+    def model(self, state: State) -> Array:
+        average: Array = state.average
+        return average

@@ -1,0 +1,23 @@
+from dataclasses import dataclass
+
+from regretless.algorithms.algorithm import Algorithm, State
+from regretless.algorithms.round import Round
+from regretless.algorithms.schedules import AUTOMATIC, Schedule
+
+
+@dataclass(frozen=True)
+class GradientDescent(Algorithm):
+    """Distributed online gradient descent, also called DAOL and D-OGD.
+
+        x_i ← Π(Σ_j W_ij x_j − a(t) ∇f_it(x_i))
+
+    a is `step`. Regret is O(√T) for convex Lipschitz losses with a(t) ∝ 1/√t. From Yan, Sundaram,
+    Vishwanathan and Qi, "Distributed Autonomous Online Learning".
+    """
+
+    name = "gradient_descent"
+    step: Schedule = AUTOMATIC
+
+    def update(self, state: State, now: Round) -> State:
+        moved = now.network.mix(state.x) - self.step(now.t) * now.gradient(state.x)
+        return State(x=now.domain.project(moved))

@@ -1,0 +1,1 @@
+"""One file per family of measures. A `Measure` that has a name is found by itself."""

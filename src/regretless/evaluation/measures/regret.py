@@ -1,0 +1,83 @@
+"""Losses, and regret against the best fixed decision in hindsight."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from regretless.base.arrays import Floats, Ints, Tree
+from regretless.evaluation.recorder import Measure
+from regretless.evaluation.scene import Scene
+from regretless.problem.losses import Loss
+from regretless.runtime.observer import Trace
+
+
+@jax.jit
+def losses_on_everyone(loss: Loss, decisions: Array, data: Tree) -> Array:
+    """Return [rounds, decisions]: each decision's loss summed over this process's agents."""
+    totals: Array = jax.lax.map(lambda each: loss.totals(*each), (decisions, data))
+    return totals
+
+
+@jax.jit
+def _own_losses(loss: Loss, decisions: Array, data: Tree) -> Array:
+    return jnp.sum(jax.vmap(jax.vmap(loss))(decisions, data), axis=1)
+
+
+def own_losses(scene: Scene, trace: Trace) -> Floats:
+    """Return Σ_i f_it(x_i(t)) for each round of a chunk."""
+    losses = _own_losses(scene.problem.objective, trace.decisions, trace.data)
+    return scene.team.sum(np.asarray(losses))
+
+
+def scored_losses(scene: Scene, trace: Trace, comparators: Any) -> tuple[Floats, Floats]:
+    """Return Σ_i f_it at the scored agents' decisions, and at one comparator or one per round."""
+    decisions = scene.rows_of(scene.scored, trace.decisions)
+    beside = np.broadcast_to(comparators, decisions[:, 0].shape)[:, None]
+    together = np.concatenate([decisions, beside], axis=1, dtype=decisions.dtype)
+    losses = losses_on_everyone(scene.problem.objective, together, trace.data)
+    totals = scene.team.sum(np.asarray(losses))
+    return totals[:, :-1], totals[:, -1]
+
+
+class OwnLoss(Measure):
+    """Σ_t Σ_i f_it(x_i(t)): what the agents paid, each tested before it trained."""
+
+    curves = ("loss",)
+    kinds = ("minimise", "constrained")
+
+    def measure(self, trace: Trace, picked: Ints) -> dict[str, Floats]:
+        return {"loss": self.running_total("loss", own_losses(self.scene, trace), picked)}
+
+
+class Regret(Measure):
+    """Each scored agent's decisions on everyone's losses, less the optimum's."""
+
+    curves = ("regret", "network_regret")
+
+    def __init__(self, scene: Scene) -> None:
+        super().__init__(scene)
+        self._best = scene.optimum().x
+
+    def measure(self, trace: Trace, picked: Ints) -> dict[str, Floats]:
+        agents, best = scored_losses(self.scene, trace, self._best)
+        regret = self.running_total("regret", agents - best[:, None], picked)
+        return {"regret": regret, "network_regret": regret.mean(axis=1)}
+
+
+class UncoordinatedRegret(Measure):
+    """Each agent's decisions on its own losses only, less the optimum's. It can be negative."""
+
+    curves = ("uncoordinated_regret",)
+
+    def __init__(self, scene: Scene) -> None:
+        super().__init__(scene)
+        self._best = scene.optimum().x
+
+    def measure(self, trace: Trace, picked: Ints) -> dict[str, Floats]:
+        always_best = np.broadcast_to(self._best, trace.decisions.shape)
+        best = trace._replace(decisions=always_best.astype(trace.decisions.dtype))
+        excess = own_losses(self.scene, trace) - own_losses(self.scene, best)
+        return {"uncoordinated_regret": self.running_total("excess", excess, picked)}

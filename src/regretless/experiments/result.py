@@ -1,0 +1,85 @@
+"""What a run hands back."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import jax
+import numpy as np
+
+from regretless.algorithms.algorithm import Algorithm, State
+from regretless.base.arrays import Ints, Tree
+from regretless.evaluation.recorder import Recorder
+from regretless.evaluation.scene import Scene
+from regretless.runtime.simulation import Simulation
+from regretless.runtime.team import Team
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Result:
+    """A finished run. A curve's name, as an attribute, gives its last value: `result.regret`."""
+
+    algorithm: Algorithm
+    """The method, with the settings that it chose."""
+    rounds: int
+    models: Tree
+    """Each agent's result, [agents, dimension]."""
+    model: Tree
+    """The network's one result: the mean of the agents' models."""
+    state: State
+    """The algorithm's last state, for this process's agents."""
+    curves: dict[str, Any]
+    """Each measure at the rounds in `curves["round"]`."""
+    scored: Ints
+    """The agents that the columns of per-agent curves belong to."""
+    optimum: Any = None
+    """The hindsight optimum (`x`, `value`, `gap`), if a measure needed it."""
+    decisions: Tree = None
+    """x(1) … x(T + 1) as [rounds + 1, agents, dimension], with `keep_decisions`."""
+    privacy: Any = None
+    missing: dict[str, str] = field(default_factory=dict)
+    """Why each of the other curves is absent."""
+
+    def __getattr__(self, name: str) -> Any:
+        if name in vars(self).get("curves", ()):
+            last = self.curves[name][-1]
+            return last.item() if np.ndim(last) == 0 else last
+        reason = vars(self).get("missing", {}).get(name)
+        raise AttributeError(f"this result has no {name}" + (f": {reason}" if reason else ""))
+
+    def __repr__(self) -> str:
+        shown = [
+            f"{name}={curve[-1]:.4g}"
+            for name, curve in self.curves.items()
+            if curve.ndim == 1 and name != "round"
+        ]
+        return f"<Result of {self.algorithm.label}, {self.rounds} rounds: {', '.join(shown)}>"
+
+
+def result_of(
+    simulation: Simulation, scene: Scene, recorder: Recorder, decisions: Tree = None
+) -> Result:
+    models = from_everyone(simulation.team, simulation.models(), axis=0)
+    curves, optimum = recorder.curves(), scene.found.get("optimum")
+    return Result(
+        algorithm=simulation.algorithm,
+        rounds=simulation.played,
+        models=models,
+        model=simulation.problem.assemble(models),
+        state=simulation.state(),
+        curves=curves,
+        scored=scene.scored,
+        optimum=None if isinstance(optimum, Exception) else optimum,
+        decisions=None if decisions is None else from_everyone(simulation.team, decisions, axis=1),
+        privacy=simulation.guarantee(),
+        missing={name: why for name, why in recorder.missing.items() if name not in curves},
+    )
+
+
+def from_everyone(team: Team, rows: Tree, *, axis: int) -> Tree:
+    """Join the processes' rows along the agents' axis, in the agents' order."""
+    if team.agents is None:
+        return rows
+    order = np.argsort(np.concatenate(team.gather(team.agents)))
+    return jax.tree.map(
+        lambda part: np.concatenate(team.gather(part), axis=axis).take(order, axis=axis), rows
+    )

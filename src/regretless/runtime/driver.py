@@ -1,0 +1,61 @@
+"""The Python loop that feeds chunks to the compiled one, so that memory does not grow with T."""
+
+from collections.abc import Callable
+
+import jax
+import numpy as np
+
+from regretless.base.arrays import Tree
+from regretless.base.errors import require_count
+from regretless.runtime.observer import Observer, Trace
+from regretless.runtime.simulation import Simulation
+
+_CHUNK_BYTES = 8 * 2**20
+_LONGEST_CHUNK = 4096
+_LONGEST_UNBOUNDED_CHUNK = 256
+
+
+def chunk_length(simulation: Simulation, keep_decisions: bool) -> int:
+    """Return how many rounds fit the chunk's budget. Every process gets the same answer."""
+    problem = simulation.problem
+    per_round = sum(part.nbytes for part in jax.tree.leaves(problem.stream.sample()))
+    if keep_decisions:
+        per_round += 8 * problem.size * problem.agent_count
+    longest = min(problem.stream.rounds or _LONGEST_UNBOUNDED_CHUNK, _LONGEST_CHUNK)
+    fitting = int(np.clip(_CHUNK_BYTES * simulation.team.size // per_round, 1, longest))
+    if problem.stream.rounds is None:
+        return fitting
+    # Chunks of one length, as near as can be, waste the least on padding.
+    chunks = -(-problem.stream.rounds // fitting)
+    return -(-problem.stream.rounds // chunks)
+
+
+def drive(
+    simulation: Simulation,
+    observer: Observer,
+    *,
+    chunk: int | None = None,
+    after_chunk: Callable[[int], None] | None = None,
+) -> None:
+    """Play on to the end of the stream."""
+    keep_decisions = observer.needs_decisions
+    length = chunk_length(simulation, keep_decisions) if chunk is None else chunk
+    require_count("chunk", length)
+    stream = simulation.problem.stream
+
+    def read(start: int) -> tuple[Tree, int]:
+        data = stream.chunk(start, length, simulation.readers)
+        if data is None:
+            return None, 0
+        return simulation.prepared(data, length), len(jax.tree.leaves(data)[0])
+
+    data, count = read(simulation.played)
+    while count:
+        start = simulation.played
+        played = simulation.begin(data, count, keep_decisions=keep_decisions)
+        following = read(start + count)
+        simulation.finish(played, data, count)
+        observer.observe(Trace(start, count, played.decisions, data, np.asarray(played.traffic)))
+        if after_chunk is not None:
+            after_chunk(simulation.played)
+        data, count = following

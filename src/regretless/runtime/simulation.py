@@ -1,0 +1,157 @@
+"""Agents in mid-run: their plan, their state and the number of rounds played."""
+
+from typing import Any
+
+import jax
+import numpy as np
+
+from regretless.algorithms.algorithm import Algorithm, State
+from regretless.algorithms.catalogue import require_fit
+from regretless.algorithms.scale import scale_of
+from regretless.base.arrays import Tree
+from regretless.base.errors import DivergedError, InputError, require_choice, require_count
+from regretless.base.precision import cast_floats, in_float64, is_float, to_numpy
+from regretless.network.local_graph import local_graph
+from regretless.network.network import Network
+from regretless.privacy.guard import Guard, Privacy
+from regretless.problem.problem import BaseProblem
+from regretless.runtime.loop import Carry, Plan, Played, first_state, play_chunk, rehearse
+from regretless.runtime.team import Team
+from regretless.runtime.transport import Transport
+
+compiled_chunk = jax.jit(play_chunk, static_argnames="keep_decisions")
+_compiled_first_state = jax.jit(first_state)
+
+
+class Simulation:
+    """The agents that this process holds: all of them, unless `team` says otherwise."""
+
+    @in_float64
+    def __init__(
+        self,
+        problem: BaseProblem,
+        network: Network,
+        algorithm: Algorithm,
+        *,
+        seed: int | None = None,
+        start: Any = None,
+        dtype: str = "float64",
+        privacy: Privacy | None = None,
+        team: Team | None = None,
+        transport: Transport | None = None,
+    ) -> None:
+        _require_instance("the problem", problem, BaseProblem, "Problem(loss, stream)")
+        _require_instance("the network", network, Network, "graphs.ring(10)")
+        _require_instance("the algorithm", algorithm, Algorithm, "GradientDescent()")
+        require_choice("dtype", dtype, ("float64", "float32"))
+        if seed is not None:
+            require_count("seed", seed, least=0)
+        require_fit(algorithm, problem, network)
+        self.problem, self.network, self.team = problem, network, team or Team()
+        self.algorithm = algorithm.settled(scale_of(problem))
+        self.dtype, self.seed, self.privacy = np.dtype(dtype), seed, privacy
+        self.played = 0
+
+        agents = self.team.agents
+        self.readers = problem.readers(agents)
+        self.graph = local_graph(network, agents)
+        conserve = (None,) if self.algorithm.needs.weights == "column" else ()
+        parts = self.algorithm, problem, self.graph, transport or Transport(), Guard()
+        plan = self._on_device(Plan(*parts, np.int64(seed or 0), conserve))
+        decisions = jax.tree.map(
+            lambda part: part if agents is None else part[agents], problem.first_decisions(start)
+        )
+        state = _compiled_first_state(plan, cast_floats(decisions, self.dtype))
+        self.round_shapes = jax.tree.map(self._shape_of_round, problem.stream.sample())
+        memory, self.usage = rehearse(plan, state, self.round_shapes)
+        if privacy is not None:
+            guard = privacy.guard(problem, self.usage, seed)
+            plan = plan._replace(guard=self._on_device(guard))
+        self.plan: Plan = plan
+        self.carry = Carry(state, jax.device_put(memory))
+
+    def _on_device(self, tree: Tree) -> Tree:
+        def typed(part: Any) -> Any:
+            return np.asarray(part, self.dtype) if isinstance(part, float) else part
+
+        return jax.device_put(cast_floats(jax.tree.map(typed, tree), self.dtype))
+
+    def _shape_of_round(self, part: Any) -> Any:
+        agents = part.shape[1] if self.readers is None else len(self.readers)
+        dtype = self.dtype if is_float(part) else part.dtype
+        return jax.ShapeDtypeStruct((agents, *part.shape[2:]), dtype)
+
+    @in_float64
+    def begin(self, data: Tree, count: int, *, keep_decisions: bool = False) -> Played:
+        """Start on the first `count` rounds of a chunk, in the background. `finish` keeps them."""
+        played: Played = compiled_chunk(
+            self.plan, self.carry, self.played, count, data, keep_decisions=keep_decisions
+        )
+        return played
+
+    def finish(self, played: Played, data: Tree, count: int) -> None:
+        if not self._finite(played):
+            raise self._first_failure(data, count, played.decisions is not None)
+        self.carry = played.carry
+        self.played += count
+
+    def _finite(self, played: Played) -> bool:
+        return not self.team.sum(np.array([0 if played.finite else 1]))[0]
+
+    def _first_failure(self, data: Tree, count: int, keep_decisions: bool) -> DivergedError:
+        """Replay ever shorter parts of a chunk, so that healthy rounds pay for no check."""
+        good, bad = 0, count
+        while bad - good > 1:
+            middle = (good + bad) // 2
+            if self._finite(self.begin(data, middle, keep_decisions=keep_decisions)):
+                good = middle
+            else:
+                bad = middle
+        state = to_numpy(self.begin(data, bad, keep_decisions=keep_decisions).carry.state)
+        graph, blame = self.graph, np.zeros(len(self.graph.agents))
+        for part in filter(np.ndim, jax.tree.leaves(state)):
+            owners = np.arange(len(blame)) if len(part) == len(blame) else graph.target
+            broken = ~np.isfinite(part).all(axis=tuple(range(1, part.ndim)))
+            # An edge also breaks when its other end does, so an agent's own arrays count for more.
+            np.maximum.at(blame, owners[broken], 2 if len(part) == len(blame) else 1)
+        worst = self.team.gather((-blame.max(), int(graph.agents[blame.argmax()])))
+        return DivergedError(self.played + bad, min(worst)[1])
+
+    @in_float64
+    def prepared(self, chunk: Tree, length: int) -> Tree:
+        """Check a chunk, and pad it to `length` rounds so that all chunks share one shape."""
+        self.problem.check_chunk(chunk)
+
+        def padded(part: Any) -> Any:
+            if len(part) == length:
+                return part
+            whole = np.zeros((length, *part.shape[1:]), part.dtype)
+            whole[: len(part)] = part
+            return whole
+
+        return jax.device_put(jax.tree.map(padded, cast_floats(chunk, self.dtype)))
+
+    @in_float64
+    def decisions(self) -> Tree:
+        """Return what this process's agents will play next."""
+        return to_numpy(self.algorithm.decision(self.carry.state))
+
+    @in_float64
+    def models(self) -> Tree:
+        return to_numpy(self.algorithm.model(self.carry.state))
+
+    def state(self) -> State:
+        state: State = to_numpy(self.carry.state)
+        return state
+
+    def guarantee(self) -> Any:
+        """Return the privacy guarantee of the rounds played, or None."""
+        if self.privacy is None:
+            return None
+        return self.privacy.account(self.problem, self.usage, self.played, self.seed)
+
+
+def _require_instance(name: str, value: object, kind: type, example: str) -> None:
+    if not isinstance(value, kind):
+        shown = f"the class {value.__name__}" if isinstance(value, type) else type(value).__name__
+        raise InputError(f"{name} must be like {example}, not {shown}")
