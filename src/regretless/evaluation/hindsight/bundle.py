@@ -50,7 +50,9 @@ class _Search:
     def __init__(self, oracle: Oracle, start: Floats, tolerance: float) -> None:
         self.oracle, self.regulariser = oracle, oracle.regulariser
         self.bracket = Bracket(start, tolerance)
-        self.passes = int(np.clip(_PASS_WORK / max(oracle.entries, 1), _FEWEST_PASSES, _MOST_PASSES))
+        self.passes = int(
+            np.clip(_PASS_WORK / max(oracle.entries, 1), _FEWEST_PASSES, _MOST_PASSES)
+        )
         self.planes: list[Plane] = []
         self.room = min(4 * len(start) + 30, max(4_000_000 // len(start), 4))
         if self._ask(start) is None:
@@ -161,10 +163,9 @@ class _Search:
         self, centre: Floats, level: float, walls: list[tuple[Floats, Floats]]
     ) -> tuple[Floats | None, Floats]:
         """Return the shortest move into the level set, if it is in reach, and its multipliers."""
-        l1, l2 = self.regulariser.l1, self.regulariser.l2
         points = np.array([plane.x for plane in self.planes] + [x for x, _ in walls])
         normals = np.array(
-            [plane.slope + l1 * np.sign(plane.x) + l2 * plane.x for plane in self.planes]
+            [plane.slope + self.regulariser.slope(plane.x) for plane in self.planes]
             + [outward for _, outward in walls]
         )
         excess = np.array([plane.total - level for plane in self.planes] + [0.0] * len(walls))

@@ -13,7 +13,6 @@ from regretless.base.arrays import Floats
 Solver = Callable[[Floats], Floats]
 
 _SMALLEST_PIVOT = 1e-13
-_MOST_CG_STEPS = 100
 
 
 class Curvature(ABC):
@@ -61,7 +60,10 @@ class ImplicitCurvature(Curvature):
 
     most_faces = 4
 
-    def __init__(self, times: Solver, diagonal: Floats, accuracy: float) -> None:
+    def __init__(
+        self, times: Solver, diagonal: Floats, accuracy: float, most_products: int
+    ) -> None:
+        self._most_products = most_products
         self._times, self._diagonal, self.accuracy = times, diagonal, accuracy
 
     def times(self, vector: Floats) -> Floats:
@@ -82,5 +84,5 @@ class ImplicitCurvature(Curvature):
         matrix = LinearOperator(shape, times, dtype=float)
         guess = LinearOperator(shape, lambda part: part / diagonal, dtype=float)
         return lambda right: cg(
-            matrix, right, rtol=self.accuracy, maxiter=_MOST_CG_STEPS, M=guess
+            matrix, right, rtol=self.accuracy, maxiter=self._most_products, M=guess
         )[0]

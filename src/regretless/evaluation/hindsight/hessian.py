@@ -9,6 +9,7 @@ from scipy import sparse
 from regretless.base.arrays import Floats
 from regretless.evaluation.hindsight.curvature import Curvature, HeldCurvature, ImplicitCurvature
 from regretless.evaluation.hindsight.row_losses import RowLoss
+from regretless.evaluation.hindsight.sampling import sampled
 from regretless.evaluation.hindsight.table import Block, Table, joined
 
 LARGEST_HELD = 3000
@@ -16,7 +17,6 @@ LARGEST_HELD = 3000
 _GRAM_WORK = 8e8
 """The multiplications that one Gram matrix may take before its rows are sampled."""
 _ROWS_PER_COLUMN = 12
-_FLOOR = 1e-15
 
 
 class HeldHessian:
@@ -29,41 +29,40 @@ class HeldHessian:
         self._table, self._loss = table, loss
         self._matrix = np.zeros((loss.outputs, table.columns) * 2)
         width = table.entries / max(table.rows, 1)
-        affordable = max(_GRAM_WORK / max(width, 1) ** 2, _ROWS_PER_COLUMN * table.columns)
-        self._share = affordable / max(table.rows, 1) if may_sample else 1.0
+        affordable = _GRAM_WORK / max(width, 1) ** 2 if may_sample else np.inf
+        fewest = _ROWS_PER_COLUMN * table.columns
+        self._share = max(affordable, fewest) / max(table.rows, 1)
+        self._per_gram = max(affordable * 2 / loss.outputs, fewest)
         self._sample: list[tuple[Block, Floats]] = []
 
     def add(self, block: Block, bends: Floats) -> None:
-        if self._share >= 1:
-            self._add_rows(block, bends, len(block.targets))
+        if self._table.rows <= self._per_gram and self._share >= 1:
+            self._add_rows(block, bends)
             return
         importance = self._loss.diagonal(bends).sum(axis=0) * block.weights * block.lengths
-        rows, boosts = _sampled(importance, self._share * len(importance))
+        rows, boosts = sampled(importance, self._share * len(importance))
         self._sample.append((block.take(rows, block.weights[rows] * boosts), bends[:, rows]))
 
-    def _add_rows(self, block: Block, bends: Floats, per_pair: float) -> None:
+    def _add_rows(self, block: Block, bends: Floats) -> None:
         matrix = self._matrix
         if self._loss.outputs == 1:
             matrix[0, :, 0] += _gram(block, block.weights * bends[0], np.inf)
             return
         # The softmax's Hessian is Σ over pairs of classes of p_j p_k (e_j − e_k)(e_j − e_k)ᵀ.
         for j, k in combinations(range(self._loss.outputs), 2):
-            gram = _gram(block, block.weights * bends[j] * bends[k], per_pair)
+            gram = _gram(block, block.weights * bends[j] * bends[k], self._per_gram)
             matrix[j, :, j] += gram
             matrix[k, :, k] += gram
             matrix[j, :, k] -= gram
             matrix[k, :, j] -= gram
 
-    def curvature(self, accuracy: float) -> Curvature:
+    def curvature(self, damping: Floats, accuracy: float, most_products: int) -> Curvature:
         table, outputs = self._table, self._loss.outputs
         if self._sample:
             blocks, bends = zip(*self._sample, strict=True)
-            block = joined(list(blocks))
-            per_pair = max(2 * len(block.targets) / outputs, _ROWS_PER_COLUMN * table.columns)
-            self._add_rows(block, np.hstack(bends), per_pair)
+            self._add_rows(joined(list(blocks)), np.hstack(bends))
         matrix = table.team.sum(self._matrix).reshape(outputs * table.columns, -1)
-        # The floor keeps a step finite along a feature whose rows have all gone flat.
-        matrix[np.diag_indices_from(matrix)] += _FLOOR * np.tile(table.column_squares, outputs)
+        matrix[np.diag_indices_from(matrix)] += damping
         return HeldCurvature(matrix)
 
 
@@ -80,25 +79,23 @@ class ImplicitHessian:
         self._bends.append(bends)
         self._diagonal += block.column_squares(self._loss.diagonal(bends) * block.weights)
 
-    def curvature(self, accuracy: float) -> Curvature:
-        floor = _FLOOR * np.tile(self._table.column_squares, self._loss.outputs)
-
+    def curvature(self, damping: Floats, accuracy: float, most_products: int) -> Curvature:
         def times(vector: Floats) -> Floats:
             self.products += 1
             product = np.zeros_like(vector)
             for block, bends in zip(self._table.blocks, self._bends, strict=True):
                 product += block.combine(self._loss.bend(bends, block.scores(vector)))
-            return self._table.team.sum(product) + floor * vector
+            return self._table.team.sum(product) + damping * vector
 
-        diagonal = self._table.team.sum(self._diagonal).ravel() + floor
-        return ImplicitCurvature(times, diagonal, accuracy)
+        diagonal = self._table.team.sum(self._diagonal).ravel() + damping
+        return ImplicitCurvature(times, diagonal, accuracy, most_products)
 
 
 def _gram(block: Block, weights: Floats, most_rows: float) -> Any:
     """Return Σ weight · row rowᵀ, leaving out rows too light to change any digit of it."""
     importance = weights * block.lengths
     if most_rows < len(weights):
-        rows, boosts = _sampled(importance, most_rows)
+        rows, boosts = sampled(importance, most_rows)
         weights = weights[rows] * boosts
     else:
         rows = np.flatnonzero(weights > 1e-30 * weights.max(initial=0))
@@ -109,18 +106,3 @@ def _gram(block: Block, weights: Floats, most_rows: float) -> Any:
         return (scaled.T @ scaled).toarray()
     scaled *= np.sqrt(weights)[:, None]
     return scaled.T @ scaled
-
-
-def _sampled(importance: Floats, count: float) -> tuple[Any, Floats]:
-    """Choose up to about `count` rows, and the factors on their weights that undo the choice."""
-    chances = np.zeros_like(importance)
-    for _ in range(4):
-        # Rows that are certain to be chosen pass their surplus on to the others.
-        certain = chances >= 1
-        rest = importance.sum(where=~certain)
-        if rest <= 0:
-            break
-        left = max(count - np.count_nonzero(certain), 1)
-        chances = np.where(certain, 1, np.minimum(importance, rest / left) / (rest / left))
-    rows = np.flatnonzero(np.diff(np.floor(np.cumsum(chances) + 0.5), prepend=0))
-    return rows, 1 / chances[rows]

@@ -17,10 +17,11 @@ from regretless.evaluation.hindsight.table import Table
 # Work is bounded by counts, never by the clock, so that results can be repeated.
 _STEP_WORK = 1e10
 _FEWEST_STEPS, _MOST_STEPS = 40, 600
-_PRODUCT_WORK = 4e10
+_PRODUCT_WORK = 1.5e10
 _FEWEST_PRODUCTS = 300
 _MOST_IDLE_STEPS = 3
-_MOST_TRIALS = 40
+_LEAST_DAMPING = 1e-15
+"""Keeps a step finite along a feature whose rows have all gone flat."""
 
 _WARM_START_ROWS = 25_000
 _NARROWING = 0.2
@@ -32,7 +33,7 @@ def minimise_table(
 ) -> Optimum:
     stride = int(table.rows // max(_WARM_START_ROWS, 50 * table.columns))
     if stride >= 4 and regulariser.confines:
-        rough = _Newton(table.every(min(stride, 16)), loss, regulariser, start, 1e-2)
+        rough = _Newton(table.sample(1 / min(stride, 16)), loss, regulariser, start, 1e-2)
         start = rough.run().x
     return _Newton(table, loss, regulariser, start, tolerance).run()
 
@@ -48,6 +49,9 @@ class _Newton:
         self.work = max(table.entries, 1) * loss.outputs + 10 * len(x)
         self.products_left = max(_PRODUCT_WORK / self.work, _FEWEST_PRODUCTS)
         self.accuracy = 0.1
+        self.most_products = 8.0
+        self.floor = _LEAST_DAMPING * np.tile(table.column_squares, loss.outputs)
+        self.nearly_there = False
         self.last_centre: Floats | None = None
 
     def run(self) -> Optimum:
@@ -64,7 +68,8 @@ class _Newton:
             last = spent or (idle >= _MOST_IDLE_STEPS and not narrows)
             if last or max(decrease, 0.1 * blur) <= bracket.wanted:
                 bracket.bound(lower_bound(self.table, self.loss, self.regulariser, self.x, step))
-            self.x = self._searched(step, value, decrease)
+            line = Line(self.table, self.loss, self.regulariser, self.x, step)
+            self.x = self.regulariser.project(self.x + line.best_length(value, decrease) * step)
             if last or value - blur - decrease - bracket.lower <= bracket.wanted:
                 self._record(survey(self.table, self.loss, self.x))
                 if last or bracket.closed:
@@ -80,16 +85,18 @@ class _Newton:
         hessian: HeldHessian | ImplicitHessian
         if len(self.x) <= LARGEST_HELD:
             # On the whole space with no l2, the lower bound needs the exact Newton step.
-            may_sample = bool(regulariser.l2) or not regulariser.is_whole_space
-            hessian = HeldHessian(table, loss, may_sample=may_sample)
+            exact = self.nearly_there and regulariser.is_whole_space and not regulariser.l2
+            hessian = HeldHessian(table, loss, may_sample=not exact)
         else:
             hessian = ImplicitHessian(table, loss)
         here = survey(table, loss, self.x, hessian)
         self._record(here)
-        curvature = hessian.curvature(self.accuracy)
+        curvature = hessian.curvature(self.floor, self.accuracy, int(self.most_products))
         step, decrease = best_step(self.x, here.gradient, curvature, regulariser)
+        self.nearly_there = decrease <= max(self.bracket.wanted, 1e-6 * self.bracket.value)
         if isinstance(hessian, ImplicitHessian):
             self.products_left -= hessian.products
+            self.most_products = min(1.3 * self.most_products, 100)
             progress = abs(decrease) / max(self.bracket.value, 1)
             self.accuracy = float(np.clip(progress**0.25, 1e-4, 0.1))
         return here, step, decrease
@@ -105,31 +112,6 @@ class _Newton:
             )
         self.bracket.offer(self.x, here.exact + self.regulariser(self.x))
 
-    def _searched(self, step: Floats, value: float, decrease: float) -> Floats:
-        """Return a point near the lowest one along the step."""
-        x, regulariser = self.x, self.regulariser
-        line = Line(self.table, self.loss, x, step)
-        may_extend = regulariser.is_whole_space and not regulariser.l1
-        short, long, length = 0.0, math.inf, 1.0
-        for _ in range(_MOST_TRIALS):
-            point = x + length * step
-            fit, slope = line.at(length)
-            slope += float(step @ (regulariser.l2 * point + regulariser.l1 * np.sign(point)))
-            gain = value - fit - regulariser(point)
-            if length == 1 and abs(gain) + abs(decrease) <= 16 * ROUNDING * value:
-                return regulariser.project(point)
-            falls = gain > 0 and slope < 0
-            at_end = length >= (8 if may_extend else 1)
-            if (gain > 0 and abs(slope) <= 0.3 * decrease) or (falls and at_end):
-                return regulariser.project(point)
-            if length == 1 and gain >= 0.5 * decrease > 0 and not falls:
-                return regulariser.project(point)
-            short, long = (length, long) if falls else (short, length)
-            if long <= 1.01 * short:
-                break
-            length = 2 * short if long == math.inf else max((short + long) / 2 * bool(short), long / 4)
-        return regulariser.project(x + short * step)
-
     def _may_narrow(self, blur: float) -> bool:
         if not isinstance(self.loss, HingeRows):
             return False
@@ -143,6 +125,6 @@ class _Newton:
         self.last_centre = centre
         if previous is not None:
             guess = regulariser.project(centre + _NARROWING * (centre - previous))
-            line = Line(self.table, self.loss, centre, guess - centre)
-            if line.at(1)[0] + regulariser(guess) < line.at(0)[0] + regulariser(centre):
+            line = Line(self.table, self.loss, regulariser, centre, guess - centre)
+            if line.at(1)[0] < line.at(0)[0]:
                 self.x = guess

@@ -1,5 +1,6 @@
 """What Newton's method learns from one pass over a table, summed over the team."""
 
+import math
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ from regretless.evaluation.hindsight.row_losses import RowLoss
 from regretless.evaluation.hindsight.table import Table
 
 _MOST_KEPT_SCORES = 16e6
+_MOST_TRIALS = 40
 _BALANCED = 1e-13
 """A sum of slope · feature counts as 0 when it is this small beside the size of its terms."""
 
@@ -47,9 +49,12 @@ def survey(
 
 
 class Line:
-    """The data's smooth loss along x + length · step."""
+    """The smooth total loss along x + length · step."""
 
-    def __init__(self, table: Table, loss: RowLoss, x: Floats, step: Floats) -> None:
+    def __init__(
+        self, table: Table, loss: RowLoss, regulariser: Regulariser, x: Floats, step: Floats
+    ) -> None:
+        self._regulariser = regulariser
         self._table, self._loss, self._x, self._step = table, loss, x, step
         small = table.rows * loss.outputs <= _MOST_KEPT_SCORES * table.team.size
         self._kept = list(self._scores()) if small else None
@@ -69,7 +74,30 @@ class Line:
             losses, slopes = self._loss.smooth(scores + length * change, targets)
             totals += np.sum(weights * losses), np.sum((slopes * change) @ weights)
         value, slope = self._table.team.sum(totals)
-        return float(value), float(slope)
+        point, regulariser = self._x + length * self._step, self._regulariser
+        return float(value) + regulariser(point), float(
+            slope + self._step @ regulariser.slope(point)
+        )
+
+    def best_length(self, value: float, promised: float) -> float:
+        """Return a length near the lowest point, given the value at 0 and the promised decrease."""
+        # Beyond the full step, only the whole space is sure to hold the point.
+        longest = 8 if self._regulariser.is_whole_space else 1
+        short, long, length = 0.0, math.inf, 1.0
+        for _ in range(_MOST_TRIALS):
+            reached, slope = self.at(length)
+            gain = value - reached
+            lost_in_rounding = abs(gain) + abs(promised) <= 16 * ROUNDING * value
+            level = gain > 0 and abs(slope) <= 0.3 * promised
+            falls = gain > 0 and slope < 0
+            as_promised = length == 1 and gain >= 0.5 * promised > 0 and not falls
+            if lost_in_rounding or level or as_promised or (falls and length == longest):
+                return length
+            short, long = (length, long) if falls else (short, length)
+            if long <= 1.01 * short:
+                break
+            length = min(2 * short, (short + long) / 2) if short else long / 4
+        return short
 
 
 def lower_bound(

@@ -38,6 +38,9 @@ class Regulariser:
     def __call__(self, x: Floats) -> float:
         return float(self.l1 * np.abs(x).sum() + 0.5 * self.l2 * (x @ x))
 
+    def slope(self, x: Floats) -> Floats:
+        return self.l1 * np.sign(x) + self.l2 * x
+
     def limits(self) -> tuple[Any, Any]:
         """Return the bounds that a built-in domain puts on single coordinates."""
         if isinstance(self.domain, Box):

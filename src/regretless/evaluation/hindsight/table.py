@@ -11,6 +11,7 @@ from scipy.linalg import lapack
 from regretless.base.arrays import Floats
 from regretless.base.errors import InputError
 from regretless.evaluation.hindsight.reading import Replay, checked_chunks
+from regretless.evaluation.hindsight.sampling import sampled
 from regretless.problem.problem import Problem
 from regretless.problem.rows import Rows, SparseFeatures
 from regretless.runtime.team import Team
@@ -57,6 +58,11 @@ def _block(features: Any, targets: Floats, weights: Floats, batches: float) -> B
     return Block(features, targets, weights, batches, lengths)
 
 
+def _row_squares(features: Any, scales: Floats) -> Floats:
+    squares = features.power(2) if sparse.issparse(features) else features**2
+    return np.asarray(squares @ scales)
+
+
 def joined(blocks: list[Block]) -> Block:
     features, targets, weights, batches, lengths = zip(*blocks, strict=True)
     stack = partial(sparse.vstack, format="csr") if sparse.issparse(features[0]) else np.vstack
@@ -79,14 +85,15 @@ class Table:
         if not np.isfinite(self.column_squares).all():
             raise InputError("the features are too large to be squared; scale them")
 
-    def every(self, stride: int) -> "Table":
-        """Return one row in `stride`, held in memory."""
-        generator = np.random.default_rng(self.team.rank)
+    def sample(self, share: float) -> "Table":
+        """Return a share of the rows, held in memory and weighted to stand for all of them."""
+        # Favouring rows with rare features keeps the sample from leaving their weights unsettled.
+        rarity = 1 / np.where(self.column_squares > 0, self.column_squares, np.inf)
         parts = []
         for block in self.blocks:
-            # A fixed stride could fall in step with the agents, and meet only some of them.
-            rows = np.flatnonzero(generator.random(len(block.targets)) * stride < 1)
-            parts.append(block.take(rows, block.weights[rows] * stride))
+            importance = block.weights * _row_squares(block.features, rarity)
+            rows, boosts = sampled(importance, share * len(importance))
+            parts.append(block.take(rows, block.weights[rows] * boosts))
         return Table(parts, self.columns, self.team)
 
 
