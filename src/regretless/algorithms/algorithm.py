@@ -19,16 +19,16 @@ from regretless.base.settings import Settings
 from regretless.problem.problem import BaseProblem
 
 
-@jax.tree_util.register_pytree_node_class
+@jax.tree_util.register_pytree_with_keys_class
 class State(SimpleNamespace):
     """Named arrays. Each starts with the agents or with their edges, or is one shared number."""
 
     def replace(self, **changes: Tree) -> "State":
         return State(**(vars(self) | changes))
 
-    def tree_flatten(self) -> tuple[list[Tree], tuple[str, ...]]:
+    def tree_flatten_with_keys(self) -> tuple[list[Tree], tuple[str, ...]]:
         names = tuple(sorted(vars(self)))
-        return [getattr(self, name) for name in names], names
+        return [(jax.tree_util.GetAttrKey(name), getattr(self, name)) for name in names], names
 
     @classmethod
     def tree_unflatten(cls, names: tuple[str, ...], values: Any) -> "State":

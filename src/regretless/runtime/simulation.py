@@ -51,6 +51,8 @@ class Simulation:
         self.algorithm = algorithm.settled(scale_of(problem))
         self.dtype, self.seed, self.privacy = np.dtype(dtype), seed, privacy
         self.played = 0
+        self.earlier = 0
+        """Rounds played on other data before this stream, which schedules count too."""
 
         agents = self.team.agents
         self.readers = problem.readers(agents)
@@ -84,8 +86,9 @@ class Simulation:
     @in_float64
     def begin(self, data: Tree, count: int, *, keep_decisions: bool = False) -> Played:
         """Start on the first `count` rounds of a chunk, in the background. `finish` keeps them."""
+        start = self.earlier + self.played
         played: Played = compiled_chunk(
-            self.plan, self.carry, self.played, count, data, keep_decisions=keep_decisions
+            self.plan, self.carry, start, count, data, keep_decisions=keep_decisions
         )
         return played
 
