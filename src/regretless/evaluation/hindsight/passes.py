@@ -83,13 +83,14 @@ class Line:
         """Return a length near the lowest point, given the value at 0 and the promised decrease."""
         # Beyond the full step, only the whole space is sure to hold the point.
         longest = 8 if self._regulariser.is_whole_space else 1
+        noise = 16 * ROUNDING * value
         short, long, length = 0.0, math.inf, 1.0
         for _ in range(_MOST_TRIALS):
             reached, slope = self.at(length)
             gain = value - reached
-            lost_in_rounding = abs(gain) + abs(promised) <= 16 * ROUNDING * value
-            level = gain > 0 and abs(slope) <= 0.3 * promised
-            falls = gain > 0 and slope < 0
+            lost_in_rounding = abs(gain) + abs(promised) <= noise
+            level = gain > -noise and abs(slope) <= 0.3 * promised
+            falls = gain > -noise and slope < 0
             as_promised = length == 1 and gain >= 0.5 * promised > 0 and not falls
             if lost_in_rounding or level or as_promised or (falls and length == longest):
                 return length
