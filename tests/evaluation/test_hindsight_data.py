@@ -145,6 +145,15 @@ def test_sampled_curvature_and_a_warm_start_reach_scikit_learns_model(classes, m
     assert optimum.gap < 1e-8
 
 
+def test_conjugate_gradients_find_a_sparse_model_among_many_features(monkeypatch):
+    problem = Problem(Logistic(l1=0.003), deal(*labelled(rows=200, columns=300), agents=4))
+    held = hindsight_optimum(problem)
+    monkeypatch.setattr(newton, "LARGEST_HELD", 0)
+    optimum = hindsight_optimum(problem, tolerance=1e-8)
+    assert optimum.gap <= 1e-8 * optimum.value
+    np.testing.assert_array_equal(optimum.x == 0, held.x == 0)
+
+
 def test_least_squares_takes_one_pass_and_keeps_small_residuals_of_large_targets(monkeypatch):
     monkeypatch.setattr(reading, "CACHE_BYTES", 0)
     random = np.random.default_rng(0)

@@ -53,6 +53,7 @@ class _Search:
         self.passes = int(
             np.clip(_PASS_WORK / max(oracle.entries, 1), _FEWEST_PASSES, _MOST_PASSES)
         )
+        self.milestone = self.passes, math.inf
         self.planes: list[Plane] = []
         self.room = min(4 * len(start) + 30, max(4_000_000 // len(start), 4))
         if self._ask(start) is None:
@@ -95,7 +96,7 @@ class _Search:
         matrix: Floats | None = None
         recent, idle = [here.total], 0
         reserve = self.passes // 2 if self._level_steps() else 0
-        while self.passes > reserve and idle < _MOST_IDLE_STEPS and not self.bracket.closed:
+        while self.passes > reserve and idle < _MOST_IDLE_STEPS and not self._stalled():
             if matrix is None:
                 step = regulariser.nearest(stiffness * here.x - here.slope, stiffness) - here.x
             else:
@@ -109,13 +110,22 @@ class _Search:
             if bend > 1e-12 * np.linalg.norm(moved) * np.linalg.norm(turned):
                 stiffness = bend / float(moved @ moved)
                 if holds_matrix:
-                    matrix = stiffness * np.eye(size) if matrix is None else matrix
-                    matrix = _updated(matrix, moved, turned)
+                    old = stiffness * np.eye(size) if matrix is None else matrix
+                    matrix = _updated(old, moved, turned)
             else:
                 stiffness /= 4
                 matrix = None if matrix is None else matrix / 4
             idle = idle + 1 if abs(here.total - there.total) <= ROUNDING * abs(here.total) else 0
             here, recent = there, [*recent[-9:], there.total]
+
+    def _stalled(self) -> bool:
+        """Say whether the descent is done, or is crawling along a kink."""
+        bracket, (passes, value) = self.bracket, self.milestone
+        gap = bracket.value - bracket.lower
+        if value - bracket.value > max(bracket.wanted, 1e-5 * gap if gap < math.inf else 0):
+            self.milestone = self.passes, bracket.value
+            return bracket.closed
+        return bracket.closed or passes - self.passes > 60 + 5 * len(bracket.x)
 
     def _along(self, here: Plane, step: Floats, ceiling: float) -> Plane | None:
         for trial in range(min(_MOST_TRIALS, self.passes) if step.any() else 0):

@@ -56,13 +56,13 @@ class HeldHessian:
             matrix[j, :, k] -= gram
             matrix[k, :, j] -= gram
 
-    def curvature(self, damping: Floats, accuracy: float, most_products: int) -> Curvature:
+    def curvature(self, floor: Floats, accuracy: float, most_products: int) -> Curvature:
         table, outputs = self._table, self._loss.outputs
         if self._sample:
             blocks, bends = zip(*self._sample, strict=True)
             self._add_rows(joined(list(blocks)), np.hstack(bends))
         matrix = table.team.sum(self._matrix).reshape(outputs * table.columns, -1)
-        matrix[np.diag_indices_from(matrix)] += damping
+        matrix[np.diag_indices_from(matrix)] += floor
         return HeldCurvature(matrix)
 
 
@@ -79,15 +79,15 @@ class ImplicitHessian:
         self._bends.append(bends)
         self._diagonal += block.column_squares(self._loss.diagonal(bends) * block.weights)
 
-    def curvature(self, damping: Floats, accuracy: float, most_products: int) -> Curvature:
+    def curvature(self, floor: Floats, accuracy: float, most_products: int) -> Curvature:
         def times(vector: Floats) -> Floats:
             self.products += 1
             product = np.zeros_like(vector)
             for block, bends in zip(self._table.blocks, self._bends, strict=True):
                 product += block.combine(self._loss.bend(bends, block.scores(vector)))
-            return self._table.team.sum(product) + damping * vector
+            return np.asarray(self._table.team.sum(product) + floor * vector)
 
-        diagonal = self._table.team.sum(self._diagonal).ravel() + damping
+        diagonal = self._table.team.sum(self._diagonal).ravel() + floor
         return ImplicitCurvature(times, diagonal, accuracy, most_products)
 
 

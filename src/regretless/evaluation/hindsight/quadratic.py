@@ -18,6 +18,7 @@ from regretless.evaluation.hindsight.regulariser import Regulariser
 from regretless.problem.domains import Ball, L1Ball, Simplex
 
 _MOST_SHIFTS = 40
+_MOST_BENDS = 6
 
 
 def best_step(
@@ -172,10 +173,10 @@ class _Model:
         stopped = np.where(blocked, wall, np.clip(step + first * move, low, high))
         # Bending the path at the walls can settle many coordinates at once.
         to_beat = self._measure(stopped)[1]
-        for length in (1, 1 / 4, 1 / 16, 1 / 64):
-            if np.count_nonzero(reach < length) <= np.count_nonzero(blocked):
+        for length in 0.25 ** np.arange(_MOST_BENDS):
+            if length <= first:
                 break
-            bent = np.clip(step + length * move, low, high)
+            bent: Floats = np.clip(step + length * move, low, high)
             if isinstance(self.domain, Simplex | L1Ball):
                 bent = self._within_total(bent)
             if self._measure(bent)[1] < to_beat:

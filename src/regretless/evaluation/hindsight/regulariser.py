@@ -39,7 +39,7 @@ class Regulariser:
         return float(self.l1 * np.abs(x).sum() + 0.5 * self.l2 * (x @ x))
 
     def slope(self, x: Floats) -> Floats:
-        return self.l1 * np.sign(x) + self.l2 * x
+        return np.asarray(self.l1 * np.sign(x) + self.l2 * x)
 
     def limits(self) -> tuple[Any, Any]:
         """Return the bounds that a built-in domain puts on single coordinates."""

@@ -107,7 +107,8 @@ def read_least_squares(problem: Problem, columns: int, team: Team) -> Table:
     They are the triangle of a QR factorisation of [features, targets]. Unlike AᵀA, it keeps the
     digits of a small residual beside large targets.
     """
-    triangle, batches = np.zeros((columns + 1, columns + 1)), 0.0
+    triangle: Floats = np.zeros((columns + 1, columns + 1))
+    batches = 0.0
     height = max(_QR_ENTRIES // (columns + 1), 8 * columns)
     for chunk in checked_chunks(problem, team):
         features, targets, weights, count = _flattened(chunk, columns)
@@ -129,7 +130,7 @@ def _absorb(triangle: Floats, features: Any, targets: Floats, weights: Floats) -
     stacked[size:, -1] = targets
     stacked[size:] *= np.sqrt(weights)[:, None]
     factored = lapack.dgeqrt(min(size, 32), stacked, overwrite_a=True)[0]
-    return np.triu(factored[:size])
+    return np.asarray(np.triu(factored[:size]))
 
 
 def _blocks(chunks: Iterator[Rows], columns: int) -> Iterator[Block]:
