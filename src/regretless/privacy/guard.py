@@ -8,6 +8,7 @@ from jax import Array
 
 from regretless.base.arrays import Tree
 from regretless.base.settings import Settings
+from regretless.privacy.guarantee import Guarantee
 from regretless.problem.problem import BaseProblem
 
 
@@ -17,6 +18,12 @@ class Moment(NamedTuple):
     agents: Array
     t: Array
     call: Array | int
+
+
+class Public(NamedTuple):
+    """Marks a part of a message that no data has touched, such as push-sum's weight."""
+
+    value: Array
 
 
 @dataclass(frozen=True)
@@ -51,5 +58,7 @@ class Privacy(ABC):
         """Return this run's guard, or refuse the run. Without a seed, noise must be secret."""
 
     @abstractmethod
-    def account(self, problem: BaseProblem, usage: Usage, rounds: int, seed: int | None) -> Any:
+    def account(
+        self, problem: BaseProblem, usage: Usage, rounds: int, seed: int | None
+    ) -> Guarantee:
         """Return the guarantee of a run of so many rounds."""

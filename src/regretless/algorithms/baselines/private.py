@@ -1,0 +1,40 @@
+"""The private methods in Cheng, Liao and Li's comparison: each is a method plus noisy messages."""
+
+from collections.abc import Callable
+from functools import partial
+
+from regretless.algorithms.algorithm import Algorithm
+from regretless.algorithms.baselines.centralised_dual_averaging import CentralisedDualAveraging
+from regretless.algorithms.baselines.push_sum_dual_averaging import PushSumDualAveraging
+from regretless.algorithms.baselines.row_stochastic_gradient_descent import (
+    RowStochasticGradientDescent,
+)
+from regretless.algorithms.block_dual_averaging import BlockDualAveraging
+from regretless.algorithms.gradient_descent import GradientDescent
+from regretless.algorithms.schedules import AUTOMATIC, Schedule
+from regretless.base.errors import require_choice
+from regretless.privacy.messages import MessagePrivacy
+
+PRIVATE_METHODS: dict[str, Callable[..., Algorithm]] = {
+    "DPSDA-C": partial(BlockDualAveraging, mixing="circulation"),
+    "DPSDA-PS": partial(BlockDualAveraging, mixing="push_sum"),
+    "DPCDA": CentralisedDualAveraging,
+    "DPDOLA": GradientDescent,
+    "DPPS": PushSumDualAveraging,
+    "DPSR": RowStochasticGradientDescent,
+}
+
+
+def private_method(
+    name: str,
+    *,
+    epsilon: float | None = None,
+    noise_scale: float | None = None,
+    clip: float | None = None,
+    step: Schedule = AUTOMATIC,
+) -> tuple[Algorithm, MessagePrivacy]:
+    """Return the algorithm and the privacy setting that one of the paper's names stands for."""
+    key = str(name).upper().replace("_", "-")
+    require_choice("private method", key, PRIVATE_METHODS)
+    privacy = MessagePrivacy(epsilon, noise_scale=noise_scale, clip=clip)
+    return PRIVATE_METHODS[key](step=step), privacy

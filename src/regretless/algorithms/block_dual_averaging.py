@@ -1,0 +1,49 @@
+from dataclasses import dataclass
+
+import jax.numpy as jnp
+from jax import Array
+
+from regretless.algorithms.algorithm import Algorithm, Needs, State
+from regretless.algorithms.round import Neighbours, Round
+from regretless.algorithms.schedules import AUTOMATIC, Schedule
+from regretless.base.errors import require_choice
+from regretless.privacy.guard import Public
+
+
+@dataclass(frozen=True)
+class BlockDualAveraging(Algorithm):
+    """Dual averaging on one shared loss, of which each agent decides a block of coordinates.
+
+        z_i ← Σ_j W_ij z_j + N u_i            with u_i = ∇f_t(y_i) on i's block, 0 elsewhere
+        w_i ← Σ_j W_ij w_j                    from w_i = 1
+        y_i ← Π(−a(t) z_i / w_i)
+
+    a is `step`. `circulation` mixing needs symmetric weights, under which w stays 1; `push_sum`
+    takes directed graphs. The network plays each block from its owner's y_i, which can leave a
+    ball, with O(√T) regret. These are DPSDA-C and DPSDA-PS without their noise, from Cheng, Liao
+    and Li, "Distributed Online Private Learning of Convex Nondecomposable Objectives".
+    """
+
+    name = "block_dual_averaging"
+    step: Schedule = AUTOMATIC
+    mixing: str = "circulation"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_choice("mixing", self.mixing, ("circulation", "push_sum"))
+
+    @property
+    def needs(self) -> Needs:
+        weights = "column" if self.mixing == "push_sum" else "symmetric"
+        return Needs(problem="shared", weights=weights)
+
+    def init(self, x: Array, network: Neighbours) -> State:
+        return State(x=x, z=jnp.zeros_like(x), weight=jnp.ones_like(x[:, :1]))
+
+    def update(self, state: State, now: Round) -> State:
+        if self.mixing == "push_sum":
+            z, (weight,) = now.network.mix((state.z, Public(state.weight)))
+        else:
+            z, weight = now.network.mix(state.z), state.weight
+        z += now.network.size * now.gradient(state.x)
+        return State(x=now.domain.project(-self.step(now.t) / weight * z), z=z, weight=weight)
