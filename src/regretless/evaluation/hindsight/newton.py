@@ -20,7 +20,7 @@ _FEWEST_STEPS, _MOST_STEPS = 40, 600
 _PRODUCT_WORK = 1.5e10
 _FEWEST_PRODUCTS = 300
 _MOST_IDLE_STEPS = 3
-_LEAST_DAMPING = 1e-15
+_FLOOR = 1e-15
 """Keeps a step finite along a feature whose rows have all gone flat."""
 
 _WARM_START_ROWS = 25_000
@@ -50,8 +50,8 @@ class _Newton:
         self.products_left = max(_PRODUCT_WORK / self.work, _FEWEST_PRODUCTS)
         self.accuracy = 0.1
         self.most_products = 8.0
-        self.floor = _LEAST_DAMPING * np.tile(table.column_squares, loss.outputs)
-        self.nearly_there = False
+        self.floor = _FLOOR * np.tile(table.column_squares, loss.outputs)
+        self.nearly_there, self.caution = False, 0.0
         self.last_centre: Floats | None = None
 
     def run(self) -> Optimum:
@@ -89,11 +89,14 @@ class _Newton:
             hessian = HeldHessian(table, loss, may_sample=not exact)
         else:
             hessian = ImplicitHessian(table, loss)
-        here = survey(table, loss, self.x, hessian)
+        here = survey(table, loss, self.x, hessian, self.caution)
         self._record(here)
         curvature = hessian.curvature(self.floor, self.accuracy, int(self.most_products))
         step, decrease = best_step(self.x, here.gradient, curvature, regulariser)
         self.nearly_there = decrease <= max(self.bracket.wanted, 1e-6 * self.bracket.value)
+        self.caution = (
+            0.0 if self.nearly_there else 30 * decrease / max(self.bracket.value, 30 * decrease)
+        )
         if isinstance(hessian, ImplicitHessian):
             self.products_left -= hessian.products
             self.most_products = min(1.3 * self.most_products, 100)

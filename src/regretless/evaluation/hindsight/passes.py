@@ -29,7 +29,11 @@ class Survey(NamedTuple):
 
 
 def survey(
-    table: Table, loss: RowLoss, x: Floats, hessian: HeldHessian | ImplicitHessian | None = None
+    table: Table,
+    loss: RowLoss,
+    x: Floats,
+    hessian: HeldHessian | ImplicitHessian | None = None,
+    caution: float = 0.0,
 ) -> Survey:
     """Measure the loss at x, and feed the Hessian there if one is given."""
     totals, gradient = np.zeros(3), np.zeros_like(x)
@@ -43,7 +47,7 @@ def survey(
         )
         if hessian:
             gradient += block.combine(slopes)
-            hessian.add(block, loss.bends(scores, block.targets))
+            hessian.add(block, loss.cautious_bends(scores, block.targets, caution))
     exact, smooth_total, mistakes = map(float, table.team.sum(totals))
     return Survey(exact, smooth_total, table.team.sum(gradient), mistakes)
 

@@ -34,6 +34,14 @@ class RowLoss(ABC):
     def bends(self, scores: Floats, targets: Floats) -> Floats:
         """Return what `bend` and `diagonal` need to know of the second derivative."""
 
+    def cautious_bends(self, scores: Floats, targets: Floats, caution: float) -> Floats:
+        """Return `bends`, raised by `caution` (0 to 1) for rows that are confidently wrong.
+
+        Such a row has a full slope and next to no curvature, so Newton's step would chase it far
+        past its margin.
+        """
+        return self.bends(scores, targets)
+
     def bend(self, bends: Floats, change: Floats) -> Floats:
         """Return how the slopes respond to a change of the scores."""
         return bends * change
@@ -105,6 +113,10 @@ class LogisticRows(RowLoss):
     def bends(self, scores: Floats, targets: Floats) -> Floats:
         return _softplus_bend(scores)
 
+    def cautious_bends(self, scores: Floats, targets: Floats, caution: float) -> Floats:
+        least = caution * (scores * targets < 0) / (4 + np.abs(scores))
+        return np.asarray(np.maximum(self.bends(scores, targets), least))
+
     def tangents(self, slopes: Floats, targets: Floats) -> tuple[Floats, Floats]:
         doubts = np.clip(-targets * slopes, 0, 1)
         return -targets * doubts, (entr(doubts) + entr(1 - doubts))[0]
@@ -149,6 +161,11 @@ class SoftmaxRows(RowLoss):
 
     def bends(self, scores: Floats, targets: Floats) -> Floats:
         return _probabilities(scores)[0]
+
+    def cautious_bends(self, scores: Floats, targets: Floats, caution: float) -> Floats:
+        bends, right = self.bends(scores, targets), _at(targets)
+        bends[right] = np.maximum(bends[right], caution / (4 + scores.max(axis=0) - scores[right]))
+        return np.asarray(bends / bends.sum(axis=0))
 
     def bend(self, bends: Floats, change: Floats) -> Floats:
         response: Floats = bends * (change - np.einsum("kr,kr->r", bends, change))
