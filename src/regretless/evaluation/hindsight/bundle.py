@@ -96,6 +96,7 @@ class _Search:
         matrix: Floats | None = None
         recent, idle = [here.total], 0
         reserve = self.passes // 2 if self._level_steps() else 0
+        step: Floats
         while self.passes > reserve and idle < _MOST_IDLE_STEPS and not self._stalled():
             if matrix is None:
                 step = regulariser.nearest(stiffness * here.x - here.slope, stiffness) - here.x

@@ -55,7 +55,7 @@ class Regulariser:
             return x * (domain.radius / max(float(np.linalg.norm(x)), domain.radius))
         if isinstance(domain, Simplex):
             x = x - x.max()
-            return np.maximum(x - _threshold(x, 1.0), 0)
+            return np.asarray(np.maximum(x - _threshold(x, 1.0), 0))
         if isinstance(domain, L1Ball):
             sizes = np.abs(x)
             if sizes.sum() <= domain.radius:
