@@ -39,13 +39,14 @@ if TYPE_CHECKING:
     from regretless.problem.constrained import ConstrainedProblem
     from regretless.problem.domains import Ball, Box, L1Ball, Simplex, WholeSpace
     from regretless.problem.drifting import drifting_target
-    from regretless.problem.game import Game
+    from regretless.problem.game import Game, centralised
     from regretless.problem.geometries import Entropy, Euclidean, PNorm
     from regretless.problem.losses import Hinge, Huber, Logistic, Softmax, Squared, l1_norm
     from regretless.problem.problem import Problem
     from regretless.problem.rows import Rows
     from regretless.problem.shared import SharedProblem
     from regretless.problem.streams import ArrayStream, GeneratedStream, IteratorStream, deal
+    from regretless.problem.tracking import TargetMotion, TrackingLoss, tracking_game
 
 _EXPORTS = {
     "algorithms.algorithm": ["Algorithm", "Needs", "State"],
@@ -78,13 +79,14 @@ _EXPORTS = {
     "problem.constrained": ["ConstrainedProblem"],
     "problem.domains": ["Ball", "Box", "L1Ball", "Simplex", "WholeSpace"],
     "problem.drifting": ["drifting_target"],
-    "problem.game": ["Game"],
+    "problem.game": ["Game", "centralised"],
     "problem.geometries": ["Entropy", "Euclidean", "PNorm"],
     "problem.losses": ["Hinge", "Huber", "Logistic", "Softmax", "Squared", "l1_norm"],
     "problem.problem": ["Problem"],
     "problem.rows": ["Rows"],
     "problem.shared": ["SharedProblem"],
     "problem.streams": ["ArrayStream", "GeneratedStream", "IteratorStream", "deal"],
+    "problem.tracking": ["tracking_game", "TrackingLoss", "TargetMotion"],
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
 __all__ = [
@@ -137,7 +139,10 @@ __all__ = [
     "State",
     "Step",
     "Stepper",
+    "TargetMotion",
+    "TrackingLoss",
     "WholeSpace",
+    "centralised",
     "check_algorithm",
     "constrained_optimum",
     "deal",
@@ -148,6 +153,7 @@ __all__ = [
     "registered_algorithms",
     "run",
     "run_experiment",
+    "tracking_game",
 ]
 
 

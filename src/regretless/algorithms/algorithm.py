@@ -61,6 +61,8 @@ class Algorithm(Settings, ABC):
 
     name: ClassVar[str]
     stays_in_domain: ClassVar[bool] = True
+    cooperates: ClassVar[bool] = True
+    """False for a baseline whose agents never talk, and so cannot learn from each other."""
 
     gossip_steps: int | Schedule = field(default=1, kw_only=True)
     """Exchanges per `mix`: a count, or a function of the round."""
@@ -95,6 +97,10 @@ class Algorithm(Settings, ABC):
 
     def check(self, problem: BaseProblem) -> None:
         """Refuse a problem for a reason that `needs` cannot express."""
+
+    def for_problem(self, problem: BaseProblem) -> Self:
+        """Return this method with what it must know of the problem's shapes before `init`."""
+        return self
 
     def default_step(self, scale: Scale) -> Schedule:
         return Step(scale.plain_step)

@@ -87,8 +87,7 @@ def require_fit(algorithm: Algorithm, problem: BaseProblem, network: Network) ->
         fitting = [
             name
             for name, method in registered_algorithms().items()
-            if method.__module__.startswith(algorithms.__name__)
-            and method.__base__ is Algorithm
+            if method.__module__.rpartition(".")[0] == algorithms.__name__
             and not _mismatch(method().needs, problem, network)
         ]
         advice = f"; these fit: {', '.join(fitting[:4])}" if fitting else ""

@@ -24,6 +24,8 @@ class Scale:
     """A row's expected squared norm: the number of features, when they are standardised."""
     noise: float = 0.0
     """The standard deviation of the noise in each coordinate of a gradient."""
+    constraints: int = 0
+    """The number of constraints that each agent has in a round."""
 
     @property
     def plain_step(self) -> float:
@@ -53,6 +55,7 @@ def scale_of(problem: BaseProblem, *, row_energy: float | None = None) -> Scale:
         batch=batch,
         row_energy=features if row_energy is None else row_energy,
         noise=problem.gradient_noise or 0.0,
+        constraints=getattr(problem, "constraint_count", 0),
     )
 
 

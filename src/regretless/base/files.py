@@ -1,5 +1,6 @@
 """Writing files so that a crash or a full disk never leaves half of one."""
 
+import hashlib
 import json
 import os
 from collections.abc import Iterator
@@ -35,3 +36,11 @@ def write_text(path: Path, text: str) -> None:
 
 def write_json(path: Path, content: Any) -> None:
     write_text(path, json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False) + "\n")
+
+
+def digest(*contents: Any) -> str:
+    """Return a short fingerprint of bytes and arrays."""
+    hasher = hashlib.sha256()
+    for content in contents:
+        hasher.update(content if isinstance(content, bytes) else content.tobytes())
+    return hasher.hexdigest()[:16]

@@ -68,9 +68,11 @@ def _unflatten(layout: Any, children: Any) -> Any:
 def describe(value: Any) -> Any:
     """Return settings as plain JSON values, for summaries and for telling two runs apart."""
     if isinstance(value, Settings):
-        cls: type = type(value)
-        shown = (name for name, _, host_only in _fields(cls) if not host_only)
-        return {"type": cls.__name__} | {name: describe(getattr(value, name)) for name in shown}
+        fields = dataclasses.fields(value) if dataclasses.is_dataclass(value) else ()
+        shown = (each.name for each in fields if each.repr and "host_only" not in each.metadata)
+        return {"type": type(value).__name__} | {
+            name: describe(getattr(value, name)) for name in shown
+        }
     if isinstance(value, np.ndarray | np.generic | jax.Array):
         return value.tolist()
     if isinstance(value, list | tuple):

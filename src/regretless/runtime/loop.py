@@ -165,14 +165,21 @@ def first_state(plan: Plan, decisions: Tree) -> State:
     return first
 
 
+@jax.tree_util.register_static
+class _Counts(NamedTuple):
+    gradients: float
+    exchanges: float
+
+
+@jax.jit
+def _rehearsal(plan: Plan, state: State, t: Array, data: Tree) -> tuple[Tree, _Counts]:
+    ledger = Ledger(None)
+    _updated(plan, state, ledger, t, data)
+    return tuple(ledger.memory), _Counts(ledger.counts["gradients"], ledger.counts["exchanges"])
+
+
 def rehearse(plan: Plan, state: State, data: Tree) -> tuple[tuple[Tree, ...], Usage]:
     """Trace one round without running it. Return the door's empty buffers, and what it used."""
-    ledger = Ledger(None)
-
-    def one_round(plan: Plan, state: State, t: Array, data: Tree) -> Tree:
-        _updated(plan, state, ledger, t, data)
-        return tuple(ledger.memory)
-
-    shapes = jax.eval_shape(one_round, plan, state, np.int64(1), data)
+    shapes, counts = _rehearsal.eval_shape(plan, state, np.int64(1), data)
     memory = jax.tree.map(lambda part: np.zeros(part.shape, part.dtype), shapes)
-    return memory, Usage(plan.algorithm, ledger.counts["gradients"], ledger.counts["exchanges"])
+    return memory, Usage(plan.algorithm, *counts)

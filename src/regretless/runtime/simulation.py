@@ -48,7 +48,7 @@ class Simulation:
             require_count("seed", seed, least=0)
         require_fit(algorithm, problem, network)
         self.problem, self.network, self.team = problem, network, team or Team()
-        self.algorithm = algorithm.settled(scale_of(problem))
+        self.algorithm = algorithm.for_problem(problem).settled(scale_of(problem))
         self.dtype, self.seed, self.privacy = np.dtype(dtype), seed, privacy
         self.played = 0
         self.earlier = 0

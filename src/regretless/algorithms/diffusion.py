@@ -1,0 +1,24 @@
+from dataclasses import dataclass
+
+from regretless.algorithms.algorithm import Algorithm, State
+from regretless.algorithms.round import Round
+from regretless.algorithms.schedules import AUTOMATIC, Schedule
+
+
+@dataclass(frozen=True)
+class Diffusion(Algorithm):
+    """Adapt-then-combine diffusion: step first, then average.
+
+        x_i ← Π(Σ_j W_ij (x_j − a(t) ∇f_jt(x_j)))
+
+    a is `step`. Neighbours hear of new data a round sooner than in gradient descent, at the same
+    cost. From Chen and Sayed, "Diffusion Adaptation Strategies for Distributed Optimization and
+    Learning Over Networks".
+    """
+
+    name = "diffusion"
+    step: Schedule = AUTOMATIC
+
+    def update(self, state: State, now: Round) -> State:
+        adapted = state.x - self.step(now.t) * now.gradient(state.x)
+        return State(x=now.domain.project(now.network.mix(adapted)))

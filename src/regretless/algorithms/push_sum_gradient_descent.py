@@ -1,0 +1,35 @@
+from dataclasses import dataclass
+
+import jax.numpy as jnp
+from jax import Array
+
+from regretless.algorithms.algorithm import Algorithm, Needs, State
+from regretless.algorithms.round import Neighbours, Round
+from regretless.algorithms.schedules import AUTOMATIC, Schedule
+
+
+@dataclass(frozen=True)
+class PushSumGradientDescent(Algorithm):
+    """Gradient descent for directed graphs, by push-sum.
+
+        (u_i, w_i) ← Σ_j W_ij (w_j x_j − a(t) ∇f_jt(x_j), w_j),  from w_i = 1
+        x_i ← Π(u_i / w_i)
+
+    a is `step`. Only the columns of W must sum to 1: dividing by w undoes the imbalance. From Nedić
+    and Olshevsky, "Distributed Optimization over Time-Varying Directed Graphs".
+    """
+
+    name = "push_sum_gradient_descent"
+    step: Schedule = AUTOMATIC
+
+    @property
+    def needs(self) -> Needs:
+        return Needs(weights="column")
+
+    def init(self, x: Array, network: Neighbours) -> State:
+        return State(x=x, weight=jnp.ones_like(x[:, :1]))
+
+    def update(self, state: State, now: Round) -> State:
+        moved = state.weight * state.x - self.step(now.t) * now.gradient(state.x)
+        total, weight = now.network.mix((moved, state.weight))
+        return State(x=now.domain.project(total / weight), weight=weight)
