@@ -1,0 +1,1 @@
+"""Ready-made problems, which experiment files ask for by name."""

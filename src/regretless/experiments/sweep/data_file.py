@@ -1,0 +1,107 @@
+"""A table of rows as an experiment's problem."""
+
+import dataclasses
+import inspect
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from regretless.base.errors import InputError, require_choice
+from regretless.data.dataset import Dataset, open_dataset
+from regretless.data.options import Dealing, ReadOptions
+from regretless.data.schema import read_schema
+from regretless.experiments.supervised import loss_for, score
+from regretless.experiments.sweep.experiment import Task
+from regretless.experiments.sweep.reshuffled import Reshuffled
+from regretless.problem.domains import Domain, WholeSpace
+from regretless.problem.problem import Problem
+from regretless.problem.shared import SharedProblem
+from regretless.problem.stream import Stream
+
+
+class DataFiles:
+    """Makes problems from files, and keeps the files open until `stack` closes."""
+
+    def __init__(self, folder: Path, stack: ExitStack, seed: int) -> None:
+        self._folder, self._stack, self._seed = folder, stack, seed
+        self._opened: dict[str, tuple[Dataset, Stream]] = {}
+
+    @property
+    def datasets(self) -> list[Dataset]:
+        return [dataset for dataset, _ in self._opened.values()]
+
+    def task(
+        self,
+        *,
+        data: str | list[str],
+        test: str | list[str] | None = None,
+        holdout: float | None = None,
+        schema: str | None = None,
+        agents: int | None = None,
+        split: str = "random",
+        batch: int = 1,
+        shared: bool = False,
+        loss: str | None = None,
+        l1: float = 0.0,
+        l2: float | None = None,
+        domain: Domain = WholeSpace(),  # noqa: B008
+        **reading: Any,
+    ) -> Task:
+        """Learn a linear model. Every trial has the same test rows, and reshuffles the others."""
+        if shared and agents is None:
+            raise InputError("a shared problem needs a number of agents to split the weights over")
+        options = self._options(reading)
+        owners = 1 if shared else agents
+        dealing = Dealing(agents=owners, split=split, batch=batch, holdout=holdout, seed=self._seed)
+        dataset, stream = self._open(data, test, schema, options, dealing)
+        penalties: dict[str, Any] = {"l1": l1} | ({} if l2 is None else {"l2": l2})
+        chosen = dataclasses.replace(loss_for(dataset.schema, dataset.rows, loss), **penalties)
+        size = dataset.schema.features * chosen.outputs
+        problem = (
+            SharedProblem(chosen, stream, agents=agents, domain=domain, dimension=size)
+            if shared and agents
+            else Problem(chosen, stream, domain=domain, dimension=size)
+        )
+
+        def test_scores(models: Any) -> dict[str, Any]:
+            scored = np.asarray(problem.assemble(models))[None] if shared else models
+            scores = score(dataset.schema, scored, dataset.test_batches())
+            return {f"test_{name}": values for name, values in scores.items()}
+
+        sites = None if options.site is None else dataset.site_names
+        return Task(problem, score=test_scores, row_energy=dataset.schema.row_energy, sites=sites)
+
+    def _options(self, reading: dict[str, Any]) -> ReadOptions:
+        own = [name for name in inspect.signature(self.task).parameters if name != "reading"]
+        known = [*(each.name for each in dataclasses.fields(ReadOptions)), *own]
+        for name in reading:
+            require_choice("setting of a data problem", name, known)
+        for name, value in reading.items():
+            if isinstance(value, dict | float):
+                raise InputError(f"{name} cannot be {value!r}")
+        return ReadOptions(**reading)
+
+    def _paths(self, names: str | list[str]) -> list[Path]:
+        listed = names if isinstance(names, list) else [names]
+        return [self._folder / str(name) for name in listed]
+
+    def _open(
+        self, data: Any, test: Any, schema: str | None, options: ReadOptions, dealing: Dealing
+    ) -> tuple[Dataset, Stream]:
+        key = repr((data, test, schema, options, dealing))
+        if key not in self._opened:
+            dataset = open_dataset(
+                self._paths(data),
+                options=options,
+                dealing=dealing,
+                test=None if test is None else self._paths(test),
+                schema=None if schema is None else read_schema(self._paths(schema)[0]),
+            )
+            stream: Stream = self._stack.enter_context(dataset).stream
+            if not options.time:
+                owned = options.site is not None or dealing.split != "random"
+                stream = Reshuffled(stream, within_agents=owned)
+            self._opened[key] = dataset, stream
+        return self._opened[key]

@@ -1,0 +1,231 @@
+"""An experiment file as an `Experiment`, and resolved into a file that reruns it."""
+
+import dataclasses
+import difflib
+import inspect
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+from typing import Any, Self
+
+from regretless.algorithms.catalogue import algorithm_named
+from regretless.base.errors import InputError, require_choice
+from regretless.experiments.networks import network_from
+from regretless.experiments.problems.catalogue import problem_named
+from regretless.experiments.sweep import grid
+from regretless.experiments.sweep.data_file import DataFiles
+from regretless.experiments.sweep.experiment import Experiment, Method
+from regretless.experiments.sweep.file_format import (
+    AlgorithmEntry,
+    Entry,
+    NetworkEntry,
+    ProblemEntry,
+    read_table,
+)
+from regretless.experiments.sweep.file_values import Values, flattened, written
+from regretless.experiments.sweep.identity import versions
+from regretless.network import graphs
+from regretless.network.faults import Faults
+from regretless.network.network import Network
+
+_FAULTS = [each.name for each in dataclasses.fields(Faults) if each.init]
+_SHARED = ("trials", "tuning_trials", "seed", "rounds", "measures", "objective", "scored", "dtype")
+
+
+class ExperimentFile:
+    """A TOML file's `experiment`. Use it in a `with` block, which keeps its data files open."""
+
+    def __init__(self, path: str | Path) -> None:
+        self.path = Path(path)
+        self._table = table = read_table(self.path)
+        self._values = Values((self.path.parent / table.folder).resolve())
+        self._stack = ExitStack()
+        self._data = DataFiles(self._values.folder, self._stack, table.seed)
+        try:
+            problems = self._labelled("problem", table.problem, self._problem)
+            self.experiment = Experiment(
+                problems,
+                self._labelled("network", table.network, self._network),
+                self._labelled("algorithm", table.algorithm, self._method),
+                grid=self._values.grid(table.grid),
+                tune=self._values.grid(table.tune),
+                privacy=self._values.privacy(table.privacy),
+                title=table.title or self.path.stem,
+                **{name: getattr(table, name) for name in _SHARED},
+            )
+        except InputError as error:
+            raise InputError(f"{self.path}: {error}") from error
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stack.close()
+
+    def _labelled(
+        self, what: str, entries: Sequence[Any], build: Callable[[Any], Any]
+    ) -> dict[str, Any]:
+        built: dict[str, Any] = {}
+        for number, entry in enumerate(entries, start=1):
+            label = entry.label or _label(entry, entries)
+            if label in built:
+                raise InputError(f"two {what}s are called {label!r}; give each its own label")
+            try:
+                built[label] = build(entry)
+            except InputError as error:
+                where = f"[[{what}]] number {number}" if len(entries) > 1 else f"[{what}]"
+                raise InputError(f"{where}: {error}") from error
+        return built
+
+    def _problem(self, entry: ProblemEntry) -> Any:
+        source, options = self._problem_source(entry), entry.options
+        if not callable(source) and not options:
+            return source
+        return partial(
+            source, **self._values.arguments(_name(entry), source, options, complete=False)
+        )
+
+    def _problem_source(self, entry: ProblemEntry) -> Any:
+        if (entry.name is None) == (entry.data is None):
+            raise _without_name(entry, ["name", "data"])
+        if entry.name is not None:
+            return (self._values.imported if ":" in entry.name else problem_named)(entry.name)
+        return partial(self._data.task, data=entry.data)
+
+    def _network(self, entry: NetworkEntry) -> Any:
+        options = entry.options
+        told = any({"agents", "site"} & set(each.options) for each in self._table.problem)
+        if told and "agents" in options:
+            raise InputError("the problem sets the agents already; give their number only once")
+        if not told and (self._values.folder / entry.graph).is_file():
+            options.setdefault("agents", None)
+        if not entry.redraw:
+            options.setdefault("seed", self._table.seed)
+        elif "seed" in options:
+            raise InputError("a graph that each trial redraws has no seed of its own")
+        return partial(self._built_network, graph=entry.graph, **options)
+
+    def _built_network(
+        self,
+        *,
+        graph: str,
+        agents: int | None,
+        seed: int,
+        sites: Sequence[str] | None = None,
+        link_probability: float | None = None,
+        **options: Any,
+    ) -> Network:
+        faults = Faults(**{name: options.pop(name) for name in _FAULTS if name in options})
+        network = self._graph(graph, agents, seed, sites, options)
+        if link_probability is not None:
+            network = network.with_random_links(link_probability)
+        return network if faults == Faults() else dataclasses.replace(network, faults=faults)
+
+    def _graph(
+        self, graph: str, agents: int | None, seed: int, sites: Any, options: dict[str, Any]
+    ) -> Network:
+        file, family = self._values.folder / graph, graphs.FAMILIES.get(graph.replace("-", "_"))
+        if graph == "isolated":
+            family = Network.isolated
+        elif family is None and ":" in graph and not file.is_file():
+            family = self._values.imported(graph)
+        own = inspect.signature(family).parameters if family else ("directed", "weights")
+        known = [*NetworkEntry.model_fields, "agents", *own, *_FAULTS, "link_probability"]
+        for name in options:
+            require_choice("setting of the network", name, dict.fromkeys(known))
+        if family is None:
+            spec = str(file) if file.is_file() or file.suffix else graph
+            return network_from(spec, agents, sites=sites, **options)
+        return family(agents, **options, **({"seed": seed} if "seed" in own else {}))
+
+    def _method(self, entry: AlgorithmEntry) -> Method:
+        if entry.name is None:
+            raise _without_name(entry, ["name"])
+        source = (self._values.imported if ":" in entry.name else algorithm_named)(entry.name)
+        settings = {key: self._values.value(value) for key, value in flattened(entry.options)}
+        if callable(source):
+            known = [*inspect.signature(source).parameters, *AlgorithmEntry.model_fields]
+            for key in entry.options:
+                if key not in grid.PARTS:
+                    require_choice(f"setting of {entry.name}", key.partition(".")[0], known)
+            whole = {key: settings.pop(key) for key in list(settings) if "." not in key}
+            source = source(**self._values.arguments(entry.name, source, whole, complete=True))
+        return Method(
+            source,
+            settings=settings,
+            grid=self._values.grid(entry.grid),
+            tune=self._values.grid(entry.tune),
+            privacy=self._values.privacy(entry.privacy),
+            network=entry.network and self._network(entry.network),
+        )
+
+    def resolved(self) -> dict[str, Any]:
+        """Return the file's settings with defaults filled in, to be read from any folder."""
+        table = self._table.model_dump(exclude_none=True, exclude={"record"})
+        table |= {"title": self.experiment.title, "folder": str(self._values.folder)}
+        for entry, given in zip(self._table.problem, table["problem"], strict=True):
+            source = self._problem_source(entry)
+            parameters = inspect.signature(source).parameters if callable(source) else {}
+            for name, parameter in parameters.items():
+                # The network may be what sets the agents.
+                if name != "agents" and (default := written(parameter.default)) is not None:
+                    given.setdefault(name, default)
+        for part in (table, *table["algorithm"]):
+            for name in ("grid", "tune"):
+                if not part[name]:
+                    del part[name]
+        return table
+
+    def identity(self) -> dict[str, Any]:
+        """Describe the file and what it read, in the words that a refusal to resume will use."""
+        table = self.resolved()
+        for name in ("problem", "network", "algorithm"):
+            table[name] = {str(number): each for number, each in enumerate(table[name], start=1)}
+        del table["folder"], table["title"]
+        content: dict[str, str] = {}
+        for dataset in self._data.datasets:
+            content |= dataset.fingerprints
+        return table | {"the code of": self._values.code, "the content of": content}
+
+    def notes(self) -> list[str]:
+        """Say what was inferred about the data files."""
+        return list(dict.fromkeys(note for each in self._data.datasets for note in each.notes))
+
+    def warnings(self) -> list[str]:
+        warnings = [warning for each in self._data.datasets for warning in each.warnings]
+        recorded = self._table.record.get("versions")
+        for name, now in versions().items():
+            if isinstance(recorded, dict) and (then := recorded.get(name, now)) != now:
+                warnings.append(f"this file was run with {name} {then}, and now with {now}")
+        return list(dict.fromkeys(warnings))
+
+
+def _without_name(entry: Entry, keys: Sequence[str]) -> InputError:
+    for key in entry.options:
+        for nearest in difflib.get_close_matches(key, keys, n=1, cutoff=0.7):
+            return InputError(f"unknown key {key!r}; did you mean {nearest!r}?")
+    return InputError(f"give {' or '.join(map(repr, keys))}" + ", and not both" * (len(keys) > 1))
+
+
+def _name(entry: Any) -> str:
+    if isinstance(entry, NetworkEntry):
+        name = entry.graph
+    else:
+        name = entry.name or next(iter(entry.data or ()), "")
+    return name.rpartition(":")[2] if ":" in name else Path(name).name.partition(".")[0]
+
+
+def _label(entry: Any, entries: Sequence[Any]) -> str:
+    """Name an entry, with the settings that tell it from its namesakes."""
+
+    def settings(each: Any) -> dict[str, Any]:
+        return dict(flattened(each.model_dump(exclude_defaults=True, exclude={"grid", "tune"})))
+
+    namesakes = [settings(each) for each in entries if _name(each) == _name(entry)]
+    telling = [
+        f"{key} = {grid.text_of(value)}"
+        for key, value in settings(entry).items()
+        if any(other.get(key) != value for other in namesakes)
+    ]
+    return ", ".join([_name(entry), *telling])

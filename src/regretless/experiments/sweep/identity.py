@@ -1,0 +1,92 @@
+"""A description of all that decides an experiment's numbers, to refuse resuming another one."""
+
+import dataclasses
+from importlib.metadata import version
+from typing import Any
+
+import jax
+import numpy as np
+
+from regretless import __version__
+from regretless.base.arrays import Tree
+from regretless.base.files import digest
+from regretless.base.settings import describe
+from regretless.experiments.sweep.experiment import Experiment
+from regretless.network.network import Network
+from regretless.problem.stream import Stream
+from regretless.runtime.blocks import Member
+
+_READ_BYTES = 8 * 2**20
+_LONGEST_TEXT = 300
+
+
+def versions() -> dict[str, str]:
+    return {"regretless": __version__} | {name: version(name) for name in ("jax", "numpy", "scipy")}
+
+
+def _tree_digest(tree: Tree) -> str:
+    return digest(*map(np.asarray, jax.tree.leaves(tree)))
+
+
+def data_digest(stream: Stream) -> str:
+    per_round = sum(part.nbytes for part in jax.tree.leaves(stream.sample()))
+    length = min(max(_READ_BYTES // per_round, 1), stream.rounds or 256)
+
+    parts: list[bytes] = []
+    while (chunk := stream.chunk(len(parts) * length, length)) is not None:
+        parts.append(_tree_digest(chunk).encode())
+    return digest(*parts)
+
+
+def brief(value: Any) -> Any:
+    """Return settings as JSON, with a digest in place of a long list of numbers."""
+    if dataclasses.is_dataclass(value) and describe(value) is value:
+        value = {"type": type(value).__name__} | vars(value)
+    value = describe(value)
+    if isinstance(value, dict):
+        return {name: brief(part) for name, part in value.items()}
+    if isinstance(value, list) and len(text := repr(value)) > _LONGEST_TEXT:
+        return f"a list with digest {digest(text.encode())}"
+    if isinstance(value, list):
+        return [brief(item) for item in value]
+    if isinstance(value, float) and not np.isfinite(value):
+        return str(value)
+    return value if value is None or isinstance(value, str | int | float) else type(value).__name__
+
+
+def _network(network: Network) -> dict[str, Any]:
+    arrays = network.senders, network.receivers, network.weights, network.own_weights
+    return {
+        "agents": network.agents,
+        "links and weights": digest(*arrays),
+        "random order": network.random_order,
+        "link probability": network.link_probability,
+        "faults": describe(network.faults),
+    }
+
+
+def identity_of(
+    experiment: Experiment, firsts: dict[str, Member], tuned: dict[str, Any]
+) -> dict[str, Any]:
+    """Describe an experiment by the first trial of each of its settings."""
+    streams = {id(member.problem.stream): member.problem.stream for member in firsts.values()}
+    digests = {key: data_digest(stream) for key, stream in streams.items()}
+    names = "trials", "tuning_trials", "objective", "seed", "measures", "scored", "dtype"
+    return {
+        **{name: brief(getattr(experiment, name)) for name in names},
+        "version of": versions(),
+        "setting": {
+            f"({name})": {
+                "place": place,
+                "rounds": member.problem.stream.rounds,
+                "problem": brief(member.problem),
+                "network": _network(member.network),
+                "algorithm": brief(member.algorithm),
+                "tune": tuned[name],
+                "privacy": brief(member.privacy),
+                "start": _tree_digest(member.start),
+                "data": digests[id(member.problem.stream)],
+            }
+            for place, (name, member) in enumerate(firsts.items())
+        },
+    }

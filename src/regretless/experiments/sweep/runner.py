@@ -1,0 +1,238 @@
+"""Running an experiment: first its tuning trials, then the reported ones."""
+
+import os
+import shutil
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from functools import cached_property
+from pathlib import Path
+from typing import Any, TypeVar
+
+from regretless.base.errors import InputError, RegretlessError, require_choice, require_count
+from regretless.evaluation.recorder import measures_for
+from regretless.evaluation.scene import scored_agents
+from regretless.experiments.output_folder import OutputFolder
+from regretless.experiments.sweep import grid
+from regretless.experiments.sweep.builder import Builder
+from regretless.experiments.sweep.experiment import Experiment, Task
+from regretless.experiments.sweep.grid import Point
+from regretless.experiments.sweep.identity import brief, data_digest, identity_of
+from regretless.experiments.sweep.outcome import outcome_of
+from regretless.experiments.sweep.results import Results
+from regretless.experiments.sweep.settings import Setting, settings_of
+from regretless.experiments.sweep.trials import Player, Saved, Trial, length_of, unpacked
+from regretless.experiments.sweep.tuning import Tuning, objective_for, tuning_of
+from regretless.runtime.blocks import Block, Member, in_blocks
+from regretless.runtime.team import Team
+
+T = TypeVar("T")
+Progress = Callable[[str, int, int], None]
+BLOCKS = "checkpoint-blocks"
+SAVE_EVERY = 10.0
+_MOST_THREADS = 4
+
+
+def run_experiment(
+    experiment: Experiment,
+    *,
+    checkpoints: str | Path | None = None,
+    save_every: float = SAVE_EVERY,
+    threads: int | None = None,
+    team: Team | None = None,
+    progress: Progress | None = None,
+) -> Results:
+    """Run every setting of an experiment. Each trial equals `run` with that trial's seed.
+
+    Args:
+        checkpoints: a folder to save progress in, and to resume from if it holds some.
+        save_every: seconds between the checkpoints of a long block of runs.
+        threads: blocks to play at once. It never changes the results.
+        team: processes to spread the blocks over. Each gets all the results.
+        progress: called with `tuning` or `trials`, the work done in that phase, and its total.
+    """
+    sweep = Sweep(experiment, save_every=save_every, threads=threads, team=team, progress=progress)
+    if checkpoints is None:
+        return sweep.run()
+    folder = OutputFolder(Path(checkpoints), outputs=(), resume=True)
+    return sweep.run_in(folder, sweep.identity)
+
+
+def together(team: Team, work: Callable[[], T]) -> list[T]:
+    """Do work in every process and gather it. If one fails, all fail with its message."""
+    if team.size == 1:
+        return [work()]
+    try:
+        answer: tuple[Any, str | None] = work(), None
+    except RegretlessError as error:
+        answer = None, str(error)
+    answers = team.gather(answer)
+    for _, failure in answers:
+        if failure is not None:
+            raise RegretlessError(failure)
+    return [value for value, _ in answers]
+
+
+def discard_checkpoints(folder: OutputFolder) -> None:
+    folder.finish()
+    shutil.rmtree(folder.path / BLOCKS, ignore_errors=True)
+
+
+class Sweep:
+    """An experiment whose settings have all been built and checked, so that mistakes show early."""
+
+    def __init__(
+        self,
+        experiment: Experiment,
+        *,
+        save_every: float = SAVE_EVERY,
+        threads: int | None = None,
+        team: Team | None = None,
+        progress: Progress | None = None,
+    ) -> None:
+        if not isinstance(experiment, Experiment):
+            raise InputError(f"expected an Experiment, not {type(experiment).__name__}")
+        self._experiment, self._save_every, self._progress = experiment, save_every, progress
+        self._team = team or Team()
+        cores = min(os.cpu_count() or 1, _MOST_THREADS) if self._team.size == 1 else 1
+        self._threads = cores if threads is None else threads
+        require_count("threads", self._threads)
+        self._builder = Builder(experiment)
+        self._tasks: dict[Member, Task] = {}
+        self._settings = settings_of(experiment)
+        self._candidates = {setting: grid.points_of(setting.tune) for setting in self._settings}
+        self._require_modest()
+        self._firsts = {s: self._checked(s, self._candidates[s][0]) for s in self._settings}
+
+    def _require_modest(self) -> None:
+        candidates = sum(len(each) for s, each in self._candidates.items() if s.tune)
+        runs = self._experiment.trials * len(self._settings)
+        runs += self._experiment.tuning_trials * candidates
+        if runs > grid.MOST_RUNS:
+            raise InputError(f"this experiment has {runs:,} runs; the limit is {grid.MOST_RUNS:,}")
+
+    def _members(self, setting: Setting, candidate: Point, seeds: Sequence[int]) -> list[Member]:
+        runs = dict(self._builder.run_of(setting, candidate, seed) for seed in seeds)
+        self._tasks |= runs
+        return list(runs)
+
+    def _checked(self, setting: Setting, candidate: Point) -> Member:
+        (member,) = self._members(setting, candidate, self._experiment.seeds[:1])
+        scored_agents(self._experiment.scored, member.network.agents)
+        for name in self._experiment.measures or ():
+            require_choice("measure", name, measures_for(member.problem.kind))
+        self._objective(member)
+        return member
+
+    def _objective(self, member: Member) -> str:
+        return objective_for(member.problem.kind, self._experiment.objective)
+
+    @cached_property
+    def identity(self) -> dict[str, Any]:
+        names = {setting: setting.name for setting in self._settings}
+        if len(set(names.values())) < len(names):  # Values may differ past the digits shown.
+            names = {setting: f"{n}: {names[setting]}" for n, setting in enumerate(names)}
+        tuned = {
+            names[s]: {key: brief([each.value for each in axis]) for key, axis in s.tune.items()}
+            for s in self._settings
+        }
+        return identity_of(self._experiment, {names[s]: m for s, m in self._firsts.items()}, tuned)
+
+    def run_in(self, folder: OutputFolder, identity: dict[str, Any]) -> Results:
+        """Run with checkpoints, resuming from those in the folder if it was opened to."""
+
+        def open_folder() -> None:
+            if self._team.rank == 0 and not folder.resumed(identity)[0]:
+                discard_checkpoints(folder)
+                folder.save(identity, {}, {})
+
+        together(self._team, open_folder)
+        try:
+            return self.run(folder.path / BLOCKS)
+        except InputError:
+            if not (folder.path / BLOCKS).exists():  # Nothing to keep stands in a rerun's way.
+                folder.finish()
+            raise
+
+    def run(self, blocks: Path | None = None) -> Results:
+        tunings, seeds = self._tune(blocks), self._experiment.seeds
+        best = {setting: tuning.best for setting, tuning in tunings.items()}
+        members = {s: self._members(s, best.get(s, {}), seeds) for s in self._settings}
+        everyone = [member for each in members.values() for member in each]
+        trials = self._play("trials", everyone, lambda _: self._experiment.measures, blocks)
+        outcomes = [
+            outcome_of(setting, runs, [trials[run] for run in runs], tunings.get(setting))
+            for setting, runs in members.items()
+        ]
+        return Results(self._experiment, outcomes)
+
+    def _tune(self, blocks: Path | None) -> dict[Setting, Tuning]:
+        seeds = self._experiment.tuning_seeds
+        members = {
+            setting: [self._members(setting, candidate, seeds) for candidate in candidates]
+            for setting, candidates in self._candidates.items()
+            if setting.tune
+        }
+        everyone = [member for table in members.values() for row in table for member in row]
+        trials = self._play("tuning", everyone, lambda member: [self._objective(member)], blocks)
+        pairs = {s: (self._firsts[s].problem, table[0][0].problem) for s, table in members.items()}
+        problems = {id(problem): problem for pair in pairs.values() for problem in pair}
+        digests = {key: data_digest(problem.stream) for key, problem in problems.items()}
+        return {
+            setting: tuning_of(
+                setting.tune,
+                self._objective(table[0][0]),
+                [[trials[member] for member in row] for row in table],
+                fresh_data=len({digests[id(problem)] for problem in pairs[setting]}) > 1,
+            )
+            for setting, table in members.items()
+        }
+
+    def _play(
+        self,
+        phase: str,
+        members: list[Member],
+        measures: Callable[[Member], Sequence[str] | None],
+        folder: Path | None,
+    ) -> dict[Member, Trial]:
+        blocks = in_blocks(members)
+        mine = range(self._team.rank, len(blocks), self._team.size)
+        player = Player(
+            tasks=self._tasks,
+            measures=measures,
+            scored=self._experiment.scored,
+            with_scores=phase == "trials",
+            save_every=self._save_every,
+            advance=self._meter(phase, [blocks[number] for number in mine]),
+        )
+
+        def finish(number: int) -> tuple[int, Saved | None]:
+            path = folder and folder / f"{phase}-{number}.npz"
+            return number, player.finish(blocks[number], path)
+
+        def finish_mine() -> list[tuple[int, Any]]:
+            with ThreadPoolExecutor(self._threads) as pool:
+                try:
+                    jobs = [pool.submit(finish, number) for number in mine]
+                    return [job.result() for job in as_completed(jobs)]
+                finally:  # After Ctrl-C or a failure, the other threads save and stop.
+                    player.stop.set()
+                    pool.shutdown(cancel_futures=True)
+
+        trials: dict[Member, Trial] = {}
+        for finished in together(self._team, finish_mine):
+            for number, saved in finished:
+                trials |= unpacked(blocks[number], saved)
+        return trials
+
+    def _meter(self, phase: str, blocks: list[Block]) -> Callable[[Block, int], None]:
+        done, lock = dict.fromkeys(map(id, blocks), 0), threading.Lock()
+        total = sum(map(length_of, blocks))
+
+        def advance(block: Block, played: int) -> None:
+            if self._progress is not None:
+                with lock:
+                    done[id(block)] = min(played, length_of(block))
+                    self._progress(phase, sum(done.values()), total)
+
+        return advance

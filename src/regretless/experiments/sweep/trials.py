@@ -1,0 +1,192 @@
+"""Playing a block to its end, with a checkpoint now and then, and what each run leaves."""
+
+import threading
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from regretless.base.arrays import Tree
+from regretless.base.precision import in_float64
+from regretless.evaluation.recorder import Recorder, is_recorded
+from regretless.evaluation.scene import Scene, scored_agents
+from regretless.experiments.sweep.experiment import Task
+from regretless.runtime.archive import read_archive, write_archive
+from regretless.runtime.batch import Batch
+from regretless.runtime.blocks import Block, Member
+from regretless.runtime.team import Team
+
+KIND = "block of an experiment"
+Saved = tuple[dict[str, Any], dict[str, Any]]
+"""A JSON header and named arrays."""
+
+
+class Trial(NamedTuple):
+    """What one run left. If it diverged, its curves stop short and its models are NaN."""
+
+    curves: dict[str, Any]
+    models: Tree
+    scores: dict[str, Any]
+    diverged: int | None
+    comparator_gap: float | None
+    missing: dict[str, str]
+
+
+def length_of(block: Block) -> int:
+    """Return a block's rounds, as a measure of work: 1 if they are not known."""
+    return block.members[0].problem.stream.rounds or 1
+
+
+@dataclass(kw_only=True)
+class Player:
+    """Plays blocks, on any number of threads."""
+
+    tasks: Mapping[Member, Task]
+    measures: Callable[[Member], Sequence[str] | None]
+    scored: int | Sequence[int] | None
+    with_scores: bool
+    save_every: float
+    advance: Callable[[Block, int], None]
+    stop: threading.Event = field(default_factory=threading.Event)
+    _found: dict[int, dict[str, Any]] = field(default_factory=dict)
+    _locks: dict[Any, threading.Lock] = field(default_factory=dict)
+    _compiled: set[Any] = field(default_factory=set)
+
+    @in_float64
+    def finish(self, block: Block, path: Path | None) -> Saved | None:
+        """Play on from the block's checkpoint. Return its trials, or None if told to stop."""
+        header, arrays = read_archive(path, KIND) if path and path.exists() else ({}, {})
+        if "trials" not in header:
+            with np.errstate(all="ignore"):  # A run on its way to diverge overflows its measures.
+                finished = self._play(block, path, header, arrays)
+            if finished is None:
+                return None
+            header, arrays = finished
+            if path:
+                write_archive(path, KIND, header, arrays)
+        self.advance(block, length_of(block))
+        return header, arrays
+
+    def _play(
+        self, block: Block, path: Path | None, header: dict[str, Any], arrays: dict[str, Any]
+    ) -> Saved | None:
+        scenes = [self._scene(member) for member in block.members]
+        recorders = [self._recorder(*each) for each in zip(block.members, scenes, strict=True)]
+        batch = Batch(block, keep_decisions=any(each.needs_decisions for each in recorders))
+        if header:
+            _restore(batch, recorders, header, arrays)
+        saved_at = time.monotonic()
+        while self._play_chunk(block, batch, recorders):
+            self.advance(block, batch.played)
+            stopping = self.stop.is_set()
+            if path and (stopping or time.monotonic() - saved_at >= self.save_every):
+                write_archive(path, KIND, *_unfinished(batch, recorders))
+                saved_at = time.monotonic()
+            if stopping:
+                return None
+        runs = zip(block.members, scenes, recorders, batch.models(), batch.diverged, strict=True)
+        return _packed([self._trial(*run) for run in runs])
+
+    def _scene(self, member: Member) -> Scene:
+        return Scene(
+            problem=member.problem,
+            network=member.network,
+            algorithm=member.algorithm,
+            team=Team(),
+            scored=scored_agents(self.scored, member.network.agents),
+            found=self._found.setdefault(id(member.problem), {}),
+        )
+
+    def _lock(self, key: Any) -> threading.Lock:
+        return self._locks.setdefault(key, threading.Lock())
+
+    def _recorder(self, member: Member, scene: Scene) -> Recorder:
+        with self._lock(id(member.problem)):  # One thread finds the comparators for all.
+            return Recorder(scene, self.measures(member))
+
+    def _play_chunk(self, block: Block, batch: Batch, recorders: list[Recorder]) -> bool:
+        data, count = batch.read()
+        if not count:
+            return False
+        shape = block.members[0].model, block.layout
+        # The first thread to play a shape compiles it, while any other waits.
+        with self._lock(shape):
+            traces = None if shape in self._compiled else batch.play(data, count)
+            self._compiled.add(shape)
+        traces = traces or batch.play(data, count)
+        for member, recorder, trace in zip(block.members, recorders, traces, strict=True):
+            if trace is not None:
+                with self._lock(id(member.problem)):
+                    recorder.observe(trace)
+        return True
+
+    def _trial(
+        self, member: Member, scene: Scene, recorder: Recorder, models: Tree, diverged: int | None
+    ) -> Trial:
+        curves, score = recorder.curves(), self.tasks[member].score
+        missing = {name: why for name, why in recorder.missing.items() if name not in curves}
+        if diverged:
+            kept = is_recorded(curves["round"]) if curves else None
+            curves = {name: curve[kept] for name, curve in curves.items()}
+            models = jax.tree.map(lambda part: np.full(part.shape, np.nan), models)
+        scores = dict(score(models)) if score and self.with_scores and not diverged else {}
+        gap = getattr(scene.found.get("optimum"), "gap", None)
+        return Trial(curves, models, scores, diverged, gap, missing)
+
+
+def _prefixed(prefix: str, arrays: Mapping[Any, Any]) -> dict[str, Any]:
+    return {f"{prefix}/{name}": np.asarray(array) for name, array in arrays.items()}
+
+
+def _under(prefix: str, arrays: Mapping[str, Any]) -> dict[str, Any]:
+    prefix += "/"
+    return {name[len(prefix) :]: each for name, each in arrays.items() if name.startswith(prefix)}
+
+
+def _unfinished(batch: Batch, recorders: list[Recorder]) -> Saved:
+    arrays = _prefixed("carry", batch.saved())
+    for number, recorder in enumerate(recorders):
+        arrays |= _prefixed(str(number), recorder.saved())
+    return {"played": batch.played, "diverged": batch.diverged}, arrays
+
+
+def _restore(
+    batch: Batch, recorders: list[Recorder], header: dict[str, Any], arrays: dict[str, Any]
+) -> None:
+    batch.restore(_under("carry", arrays), header["played"], header["diverged"])
+    for number, recorder in enumerate(recorders):
+        if saved := _under(str(number), arrays):
+            recorder.restore(saved)
+
+
+def _packed(trials: list[Trial]) -> Saved:
+    facts, arrays = [], {}
+    for number, trial in enumerate(trials):
+        arrays |= _prefixed(f"{number}/curves", trial.curves)
+        arrays |= _prefixed(f"{number}/scores", trial.scores)
+        arrays |= _prefixed(f"{number}/models", dict(enumerate(jax.tree.leaves(trial.models))))
+        # JSON has no infinity, which stands for a comparator without a proof.
+        if trial.comparator_gap is not None:
+            arrays[f"{number}/comparator_gap"] = np.asarray(trial.comparator_gap)
+        facts.append({"diverged": trial.diverged, "missing": trial.missing})
+    return {"trials": facts}, arrays
+
+
+def unpacked(block: Block, saved: Saved) -> dict[Member, Trial]:
+    header, arrays = saved
+    structure = jax.tree.structure(block.members[0].model.models())
+    trials = {}
+    for number, (member, facts) in enumerate(zip(block.members, header["trials"], strict=True)):
+        own = _under(str(number), arrays)
+        trials[member] = Trial(
+            curves=_under("curves", own),
+            models=structure.unflatten(list(_under("models", own).values())),
+            scores=_under("scores", own),
+            comparator_gap=float(own["comparator_gap"]) if "comparator_gap" in own else None,
+            **facts,
+        )
+    return trials
