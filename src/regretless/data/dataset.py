@@ -1,0 +1,212 @@
+"""From users' files to a stream of rounds, a schema and test rows."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, closing
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from regretless.base.arrays import Floats, Ints
+from regretless.base.errors import InputError
+from regretless.data import dealing as deals
+from regretless.data.encoding import Encoded, Encoder
+from regretless.data.inference import infer_schema
+from regretless.data.intake import Intake, take_in
+from regretless.data.limits import MAX_ROUND_VALUES
+from regretless.data.memory import InMemory
+from regretless.data.options import Dealing, ReadOptions
+from regretless.data.parsing import parse_source
+from regretless.data.readers import Source, Sources, find_sources
+from regretless.data.remarks import Remarks, counted, listed, quoted
+from regretless.data.schema import Schema
+from regretless.data.spill import Spill
+from regretless.data.store import Placed, StoredStream
+
+__all__ = ["Dataset", "InMemory", "draft_schema", "open_dataset"]
+
+
+class Dataset:
+    """Training rows dealt to agents, and test rows. Closing it frees its temporary files."""
+
+    schema: Schema
+    stream: StoredStream
+    rows: int
+    test_rows: int
+    site_names: list[str]
+    """A name for each agent: its site's, or else its number."""
+    rows_per_agent: list[int]
+    notes: list[str]
+    warnings: list[str]
+
+    def __init__(self) -> None:
+        self._stack = ExitStack()
+        self._test: Spill[Encoded] = self._stack.enter_context(closing(Spill()))
+        self._sources: list[Source] = []
+        self._encoder: Encoder
+        self.test_rows = 0
+
+    @cached_property
+    def fingerprints(self) -> dict[str, str]:
+        """A hash of each source's content, test sources included. Ask before closing."""
+        return {source.name: source.fingerprint() for source in self._sources}
+
+    def test_batches(self) -> Iterator[tuple[Any, Floats]]:
+        """Yield the test rows as features (an array or a CSR matrix) and encoded targets."""
+        for position in range(len(self._test)):
+            yield from self._encoder.batches(self._test[position])
+
+    def close(self) -> None:
+        self._stack.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _load(
+        self,
+        sources: Sources,
+        test: Sources | None,
+        options: ReadOptions,
+        dealing: Dealing,
+        schema: Schema | None,
+        private: bool,
+    ) -> None:
+        listing = Remarks()
+        found = find_sources(sources, self._stack, listing)
+        tests = find_sources(test, self._stack, listing, "the test data") if test else []
+        self._sources = found + tests
+        for name in {source.name for source in found} & {source.name for source in tests}:
+            listing.warn(f"{name} is both training and test data, so the scores are too good.")
+        intake = take_in(found, options, schema, private, self._stack)
+        ticks = None if intake.times is None else deals.ticks_of(intake.times)
+        holdout = deals.DEFAULT_HOLDOUT if dealing.holdout is None else dealing.holdout
+        training = deals.choose_training(intake.rows, 0 if test else holdout, dealing.seed, ticks)
+        self.rows = int(training.sum())
+        agents = len(intake.site_names) or deals.count_agents(dealing, self.rows)
+        self.schema = intake.schema or infer_schema(intake, training)
+        self._encoder = Encoder(self.schema, intake.plan)
+        if (
+            agents * dealing.batch * (1 if self.schema.sparse else self.schema.features)
+            > MAX_ROUND_VALUES
+        ):
+            raise InputError(
+                f"one round of {counted(agents, 'agent')} with --batch {dealing.batch} would hold "
+                f"more than the limit of {MAX_ROUND_VALUES:,} numbers"
+            )
+        self._read_tests(tests, intake)
+        slots, self.rows_per_agent = self._deal(intake, training, ticks, agents, dealing)
+        self.site_names = intake.site_names or [str(agent) for agent in range(agents)]
+        self.stream = StoredStream(self._encoder, agents, dealing.batch, slots)
+        self._stack.callback(self.stream.close)
+        blocks = self._training_blocks(intake, training, slots)
+        self.stream.fill(blocks, slots, intake.blocks.bytes / intake.rows + 32)
+        if idle := [
+            n for n, rows in zip(self.site_names, self.rows_per_agent, strict=True) if not rows
+        ]:
+            intake.remarks.warn(f"These sites have no training rows: {listed(idle)}.")
+        self.notes = [*_summary(self.schema), *listing.notes, *intake.remarks.notes]
+        self.warnings = listing.warnings + intake.remarks.warnings
+
+    def _deal(
+        self, intake: Intake, training: Any, ticks: Ints | None, agents: int, dealing: Dealing
+    ) -> deals.Deal:
+        ticks = None if ticks is None else ticks[training]
+        if intake.sites is not None:
+            return deals.deal_to_sites(intake.sites[training], agents, dealing.batch, ticks)
+        targets = None
+        if dealing.split == "by-label":
+            parts = [self._encoder.targets(block, Remarks()) for block, _ in intake.with_rows()]
+            targets = np.concatenate(parts)[training]
+        return deals.deal_evenly(self.rows, agents, dealing, ticks, targets)
+
+    def _read_tests(self, sources: Sequence[Source], intake: Intake) -> None:
+        plan = intake.plan.for_test_rows(self.schema)
+        encoder = Encoder(self.schema, plan)
+        for source in sources:
+            before = self.test_rows
+            for block in parse_source(source, plan, intake.remarks):
+                self._keep_for_test(encoder.encode(block, encoder.targets(block, intake.remarks)))
+            if self.test_rows == before:
+                raise InputError(f"{source.name} has no usable rows to test on")
+
+    def _keep_for_test(self, rows: Encoded) -> None:
+        self._test.append(rows)
+        self.test_rows += len(rows.targets)
+
+    def _training_blocks(self, intake: Intake, training: Any, slots: Ints) -> Iterator[Placed]:
+        """Encode the spilled rows, and set the held-out ones aside on the way."""
+        done = 0
+        for block, span in intake.with_rows():
+            chosen = training[span]
+            rows = self._encoder.encode(block, self._encoder.targets(block, intake.remarks, chosen))
+            if not chosen.all():
+                self._keep_for_test(rows.take(np.flatnonzero(~chosen)))
+                rows = rows.take(np.flatnonzero(chosen))
+            yield Placed(rows, slots[done : done + len(rows.targets)])
+            done += len(rows.targets)
+        intake.blocks.close()
+
+
+def open_dataset(
+    sources: Sources,
+    *,
+    options: ReadOptions,
+    dealing: Dealing,
+    test: Sources | None = None,
+    schema: Schema | None = None,
+    private: bool = False,
+) -> Dataset:
+    """Read, encode and deal the rows. Use the result in a `with` statement.
+
+    With `private`, nothing about a row's encoding, agent or round depends on any other row's
+    content, and its agent and round do not depend on its own.
+    """
+    has_sites = options.site is not None or getattr(sources, "sites", None) is not None
+    if has_sites and (dealing.agents is not None or dealing.split != "random"):
+        raise InputError("--site makes each site an agent, so --agents and --split do not apply")
+    if test and dealing.holdout:
+        raise InputError("give either --test or --holdout, not both")
+    if private:
+        _require_blind_dealing(options, dealing)
+    dataset = Dataset()
+    try:
+        dataset._load(sources, test, options, dealing, schema, private)
+    except BaseException:
+        dataset.close()
+        raise
+    return dataset
+
+
+def draft_schema(sources: Sources, *, options: ReadOptions) -> Schema:
+    """Infer a schema from all rows, with the range of each number, for a person to review."""
+    with ExitStack() as stack:
+        intake = take_in(find_sources(sources, stack, Remarks()), options, None, False, stack)
+        return infer_schema(intake, np.ones(intake.rows, dtype=bool), with_ranges=True)
+
+
+def _require_blind_dealing(options: ReadOptions, dealing: Dealing) -> None:
+    for used, flag, fix in (
+        (dealing.split == "by-label", "--split by-label", "use --split random"),
+        (bool(options.time), "--time", "sort the file beforehand and --ignore the column"),
+        (options.site not in (None, "file"), "--site COL", "give a file a site, with --site file"),
+    ):
+        if used:
+            raise InputError(
+                f"{flag} cannot be used with --epsilon, because one row's content would decide "
+                f"where other rows go; {fix}"
+            )
+
+
+def _summary(schema: Schema) -> Iterator[str]:
+    classes = f" with the classes {listed(schema.labels)}" if schema.labels else ""
+    yield f"The target is {quoted(schema.target_name)}: {schema.task}{classes}."
+    kinds = Counter(column.type for column in schema.columns)
+    parts = [counted(count, f"{kind} column") for kind, count in kinds.items()]
+    if schema.indexed:
+        parts = [counted(schema.indexed.dimension, "numbered column")]
+    form = "sparse feature" if schema.sparse else "feature"
+    yield f"{', '.join(parts)} and an intercept make {counted(schema.features, form)}."

@@ -1,0 +1,39 @@
+"""When two spellings are the same name, label or category."""
+
+import re
+import unicodedata
+
+GAPS = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "?", "\\n"})
+NUMBER_GAPS = GAPS | {"none", "nil", "missing", "n.a.", "-", "--", "–", "—", "."}
+"""These may be real categories, but not where numbers or dates stand."""
+
+_DECIMAL = re.compile(r"([+-]?)0*([0-9]+?)(?:\.([0-9]*?)0*)?")
+_INVISIBLE = dict.fromkeys(map(ord, "\0\ufeff\u200b"))
+
+
+def tidy(text: str) -> str:
+    """Drop padding and invisible characters, and compose accents."""
+    return " ".join(unicodedata.normalize("NFC", text).translate(_INVISIBLE).split())
+
+
+def key(text: str) -> str:
+    """Return what is left of a name without case, padding or the spelling of a number."""
+    plain = unicodedata.normalize("NFKC", tidy(text)).casefold()
+    number = _DECIMAL.fullmatch(plain) if len(plain) < 40 else None
+    if number is None:
+        return plain
+    sign, whole, fraction = number.groups()
+    digits = str(int(whole)) + (f".{fraction}" if fraction else "")
+    return f"-{digits}" if sign == "-" and digits != "0" else digits
+
+
+def natural_order(text: str) -> tuple[float, list[str]]:
+    """Sort numbers by value, and "site 2" before "site 10"."""
+    plain = key(text)
+    value = float(plain) if _DECIMAL.fullmatch(plain) else float("inf")
+    return value, [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", plain)]
+
+
+def unnamed(position: int) -> str:
+    """Return the name of a column that has none, from its position counted from 0."""
+    return f"column {position + 1}"
