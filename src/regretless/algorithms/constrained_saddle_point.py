@@ -1,5 +1,4 @@
-import copy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import jax
@@ -9,7 +8,7 @@ from jax import Array
 from regretless.algorithms.algorithm import Algorithm, Needs, State
 from regretless.algorithms.round import Neighbours, Round
 from regretless.algorithms.scale import Scale
-from regretless.algorithms.schedules import AUTOMATIC, Schedule, Step
+from regretless.algorithms.schedules import AUTOMATIC, Automatic, Schedule, Step
 from regretless.base.arrays import Tree
 from regretless.base.errors import InputError, require_count, require_non_negative
 
@@ -25,7 +24,11 @@ class ConstrainedSaddlePoint(Algorithm):
     All three lines read old values. γ is `proximity`, the squared distance allowed between
     neighbours. A round takes `substeps` such steps, each with a = `step` / `substeps`, so more of
     them approach the continuous flow, whose regret and fit are O(√T). A neighbour who is not heard
-    neither pulls nor changes μ. From Paternain, Lee, Zavlanos and Ribeiro, "Constrained
+    neither pulls nor changes μ.
+
+    A large μ makes the step overshoot, which raises μ further. `capped` stops μ where its pull is
+    a Metropolis weight. The automatic step turns that on, and so does a link's first missed
+    message, for that link. From Paternain, Lee, Zavlanos and Ribeiro, "Constrained
     Online Learning in Networks with Sublinear Regret and Fit".
     """
 
@@ -33,6 +36,7 @@ class ConstrainedSaddlePoint(Algorithm):
     step: Schedule = AUTOMATIC
     proximity: float = 0.001
     substeps: int = 1
+    capped: bool = False
     constraint_count: int = field(init=False, repr=False, compare=False, default=0)
     """The problem's, once a run has seen it."""
 
@@ -49,10 +53,12 @@ class ConstrainedSaddlePoint(Algorithm):
         return Needs(problem="constrained", weights=None, undirected=True)
 
     def default_step(self, scale: Scale) -> Schedule:
-        return Step(min(scale.plain_step, 0.1), power=0.25)
+        return Step(min(scale.plain_step, 0.5))
 
     def settled(self, scale: Scale) -> Self:
-        settled = copy.copy(super().settled(scale))
+        settled = replace(
+            super().settled(scale), capped=self.capped or isinstance(self.step, Automatic)
+        )
         object.__setattr__(settled, "constraint_count", scale.constraints)
         return settled
 
@@ -61,6 +67,7 @@ class ConstrainedSaddlePoint(Algorithm):
             x=x,
             multipliers=jnp.zeros((len(x), self.constraint_count), x.dtype),
             edge_multipliers=jnp.zeros(network.edges, x.dtype),
+            capped=jnp.full(network.edges, self.capped),
         )
 
     def update(self, state: State, now: Round) -> State:
@@ -76,10 +83,14 @@ class ConstrainedSaddlePoint(Algorithm):
         values, push = jax.vmap(constraints)(state.x, state.multipliers, now.data)
         theirs, arrived = network.exchange(state.x)
         apart = network.own(state.x) - theirs
-        pull = network.total(2 * (prices + network.swap(prices))[:, None] * apart)
+        # μ_ij = μ_ji until a message is lost; after that, the smaller keeps both ends' caps.
+        pull = network.total(4 * jnp.minimum(prices, network.swap(prices))[:, None] * apart)
+        capped, degrees = state.capped | ~arrived, network.total(jnp.ones_like(prices))
+        ceiling = jnp.where(capped, 1 / (4 * step * (1 + network.own(degrees))), jnp.inf)
         excess = jnp.where(arrived, jnp.sum(apart * apart, axis=1) - self.proximity, 0)
         return State(
             x=now.domain.project(state.x - step * (now.gradient(state.x) + push + pull)),
             multipliers=jnp.maximum(state.multipliers + step * values, 0),
-            edge_multipliers=jnp.maximum(prices + step * excess, 0),
+            edge_multipliers=jnp.clip(prices + step * excess, 0, ceiling),
+            capped=capped,
         )
