@@ -61,7 +61,7 @@ class Entropy(Geometry):
     name = "entropy"
 
     def step(self, x: Array, move: Array, domain: Domain) -> Array:
-        logs = jnp.log(jnp.maximum(x, jnp.finfo(x.dtype).tiny))
+        logs = jnp.log(jnp.maximum(x, np.finfo(x.dtype).tiny))
         # A shift common to the move changes nothing, and a huge one would round the logs away.
         return jax.nn.softmax(logs - (move - jnp.min(move, axis=-1, keepdims=True)), axis=-1)
 

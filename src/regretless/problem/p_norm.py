@@ -9,6 +9,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from regretless.base.arrays import Tree
@@ -19,7 +20,7 @@ _NEWTON_STEPS = 16
 
 
 def _floored(value: Array) -> Array:
-    return jnp.maximum(value, jnp.finfo(value.dtype).tiny)
+    return jnp.maximum(value, np.finfo(value.dtype).tiny)
 
 
 def _norm(x: Array, p: float) -> Array:
@@ -44,7 +45,7 @@ def _root(falling: Callable[[Array], Array], low: Array, high: Array) -> Array:
 
     This is the Illinois method, with every fourth step a bisection to bound its worst case.
     """
-    rounding = 4 * jnp.finfo(low.dtype).eps
+    rounding = 4 * np.finfo(low.dtype).eps
 
     def unfinished(search: Tree) -> Array:
         count, other, at_other, last, at_last = search

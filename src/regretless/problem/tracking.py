@@ -71,11 +71,11 @@ class TargetMotion(Settings):
     def between(self, earlier: Array | int, later: Array) -> Array:
         """Return the matrix that moves the target from one round to another."""
         elapsed = 2 * self.speed * (later**0.5 - earlier**0.5)
-        identity = np.eye(self.dimension)
+        identity = jnp.eye(self.dimension)
         if self.simplex:
             return identity + (1 - jnp.exp(-elapsed)) * (identity[::-1] - identity) / 2
         pairs = np.diag(np.arange(self.dimension - 1) % 2 == 0, -1).astype(float)
-        turn = pairs - pairs.T
+        turn = jnp.asarray(pairs - pairs.T)
         return identity + jnp.sin(elapsed) * turn + (1 - jnp.cos(elapsed)) * (turn @ turn)
 
 

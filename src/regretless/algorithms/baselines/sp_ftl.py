@@ -1,5 +1,6 @@
 import math
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Self
 
 import jax
@@ -75,7 +76,7 @@ class SpFtl(Algorithm):
         weights = (seen / seen.sum()).astype(state.x.dtype)
         payoff = Partial(_mean_loss, game, jax.tree.unflatten(layout, past), weights)
         contest = Contest(payoff, game.domain, game.domain_y, game.size)
-        found = _finished(contest, extragradient(contest, jnp.append(state.x, state.y)))
+        found = _solved(contest, jnp.append(state.x, state.y))
         x, y = contest.split(found.point)
         residual = jnp.maximum(state.residual, found.residual)
         return State(x=x[None], y=y[None], past=[part[None] for part in past], residual=residual)
@@ -97,13 +98,15 @@ def _mean_loss(game: Game, past: Tree, weights: Array, x: Array, y: Array) -> Ar
     return weights @ jax.vmap(game.loss, in_axes=(None, None, 0))(x, y, past)
 
 
-@sequential_vmap
-def _finished(contest: Contest, rough: Solution) -> Solution:
-    """Call the slow solver if it is needed. Plain vmap would call it for every trial and round."""
-    solved = rough.residual <= rough.tolerance
-    found: Solution = jax.lax.cond(
-        solved, lambda: rough, lambda: ellipsoid.improved(contest, rough)
-    )
+def _solved(contest: Contest, start: Array) -> Solution:
+    arrays, layout = jax.tree.flatten(contest)
+
+    def finished(arrays: list[Array], rough: Solution) -> Tree:
+        slowly = partial(ellipsoid.improved, jax.tree.unflatten(layout, arrays), rough)
+        return jax.lax.cond(rough.residual <= rough.tolerance, lambda: rough, slowly)
+
+    # Under a plain vmap, every trial would call the slow solver in every round.
+    found: Solution = sequential_vmap(finished)(arrays, extragradient(contest, start))
     return found
 
 

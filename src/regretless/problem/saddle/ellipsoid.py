@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from regretless.base.arrays import Tree
@@ -55,7 +56,7 @@ def _cut_down(contest: Contest, rough: Solution) -> _Search:
     stretch, squeeze = size / math.sqrt(size**2 - 1), size / (size + 1)
     reach = contest.reach(rough.point)
     # Nearer to the domains than this, the outward direction is mostly rounding error.
-    blur = reach * float(jnp.finfo(dtype).eps) ** 0.5 / 10
+    blur = reach * float(np.finfo(dtype).eps) ** 0.5 / 10
 
     def cut(search: _Search) -> _Search:
         point = contest.project(search.centre)

@@ -38,7 +38,7 @@ def extragradient(contest: Contest, start: Array) -> Solution:
         moved = z - step * slope
         return contest.project(moved - jnp.clip(moved, -step * kinks, step * kinks))
 
-    precision = float(jnp.finfo(start.dtype).eps) ** 0.7
+    precision = float(np.finfo(start.dtype).eps) ** 0.7
     reach = contest.reach(start)
     steepness = _steepness(contest, start, reach)
     first_step = reach / steepness
