@@ -9,6 +9,7 @@ import numpy as np
 
 from regretless.base.arrays import Tree
 from regretless.base.precision import in_float64, to_numpy
+from regretless.problem.rows import SparseFeatures
 from regretless.runtime.blocks import Block, Layout, Member, even_share
 from regretless.runtime.driver import chunk_length
 from regretless.runtime.loop import Carry, Plan, Played, play_chunk
@@ -32,7 +33,9 @@ def play_block(
     leaves, structure = jax.tree.flatten(plan)
 
     def play(leaves: list[Any], carry: Carry, data: Tree) -> Played:
-        return play_chunk(structure.unflatten(leaves), carry, start, count, data, keep_decisions)
+        return play_chunk(
+            jax.tree.unflatten(structure, leaves), carry, start, count, data, keep_decisions
+        )
 
     def axes(mapped: tuple[bool, ...]) -> list[int | None]:
         return [0 if each else None for each in mapped]
@@ -56,8 +59,8 @@ class Batch:
         self._problems = [row[0].problem for row in block.rows]
         table = [_filled(row, layout.columns) for row in _filled(block.rows, layout.rows)]
         self._plan = jax.device_put(_stacked_plan(table, layout))
-        self._carry: Carry = _stacked(
-            [_stacked([member.first_carry() for member in row], -1) for row in table], 0
+        self._carry: Carry = jax.device_put(
+            _stacked([_stacked([member.first_carry() for member in row], -1) for row in table], 0)
         )
         self._length = self._chunk_length()
         self.played = 0
@@ -81,7 +84,7 @@ class Batch:
         if chunks[0] is None or all(self.diverged):
             return None, 0
         padded = [to_numpy(self._model.prepared(chunk, length)) for chunk in chunks]
-        data = _stacked(_filled(padded, self._layout.rows), 0)
+        data = _stacked(_filled(equally_wide(padded), self._layout.rows), 0)
         return data, len(jax.tree.leaves(chunks[0])[0])
 
     @in_float64
@@ -124,10 +127,23 @@ class Batch:
         """Return the state as named arrays."""
         return {str(number): part for number, part in enumerate(jax.tree.leaves(self._carry))}
 
+    @in_float64
     def restore(self, arrays: dict[str, Any], played: int, diverged: list[int | None]) -> None:
         leaves = [arrays[str(number)] for number in range(len(arrays))]
-        self._carry = jax.tree.structure(self._carry).unflatten(leaves)
+        self._carry = jax.device_put(jax.tree.unflatten(jax.tree.structure(self._carry), leaves))
         self.played, self.diverged = played, diverged
+
+
+def equally_wide(chunks: list[Tree]) -> list[Tree]:
+    """Pad chunks of sparse rows, each as wide as its own longest row, to the widest of them."""
+    if not isinstance(getattr(chunks[0], "features", None), SparseFeatures):
+        return chunks
+    width = max(chunk.features.values.shape[-1] for chunk in chunks)
+
+    def widened(part: Any) -> Any:
+        return np.pad(part, [(0, 0)] * (part.ndim - 1) + [(0, width - part.shape[-1])])
+
+    return [chunk._replace(features=jax.tree.map(widened, chunk.features)) for chunk in chunks]
 
 
 def _last_finite(finite_after: Any, place: tuple[int, int], count: int) -> int:
@@ -158,5 +174,7 @@ def _stacked_plan(table: list[list[Member]], layout: Layout) -> Plan:
         return [np.stack(values) if differs else values[0] for differs, values in by_leaf]
 
     rows = [joined([jax.tree.leaves(m.plan) for m in row], layout.by_column) for row in table]
-    plan: Plan = jax.tree.structure(table[0][0].plan).unflatten(joined(rows, layout.by_row))
+    plan: Plan = jax.tree.unflatten(
+        jax.tree.structure(table[0][0].plan), joined(rows, layout.by_row)
+    )
     return plan

@@ -78,10 +78,16 @@ class Recruiter:
             self._graphs[network] = self._typed(local_graph(network))
         parts: dict[str, Any] = self._typed({"algorithm": algorithm, "problem": problem})
         parts["graph"] = self._graphs[network]
-        shape = _shape_of((parts, problem.stream.sample())), problem.stream.rounds
+        shape = _shape_of((parts, problem.stream.sample())), problem.stream.rounds, type(privacy)
         if shape not in self._models:
             self._models[shape] = Simulation(
-                problem, network, algorithm, start=start, dtype=self._dtype
+                problem,
+                network,
+                algorithm,
+                seed=seed,
+                start=start,
+                dtype=self._dtype,
+                privacy=privacy,
             )
         model = self._models[shape]
         usage = model.usage._replace(algorithm=algorithm)

@@ -181,4 +181,5 @@ def _settled(algorithm: Algorithm, changes: dict[str, Any], task: Task) -> Algor
     changed = configured(algorithm.settled(scale), parts)
     # Settled afresh, a setting that follows another, as `step_y` does `step`, follows its change.
     names = {key.partition(".")[0] for key in parts}
-    return dataclasses.replace(algorithm, **{n: getattr(changed, n) for n in names}).settled(scale)
+    algorithm = dataclasses.replace(algorithm, **{name: getattr(changed, name) for name in names})
+    return algorithm.settled(scale)

@@ -12,7 +12,7 @@ from regretless.base.errors import InputError, require_choice
 from regretless.data.dataset import Dataset, open_dataset
 from regretless.data.options import Dealing, ReadOptions
 from regretless.data.schema import read_schema
-from regretless.experiments.supervised import loss_for, score
+from regretless.experiments.supervised import loss_for, row_energy, score
 from regretless.experiments.sweep.experiment import Task
 from regretless.experiments.sweep.reshuffled import Reshuffled
 from regretless.problem.domains import Domain, WholeSpace
@@ -24,8 +24,8 @@ from regretless.problem.stream import Stream
 class DataFiles:
     """Makes problems from files, and keeps the files open until `stack` closes."""
 
-    def __init__(self, folder: Path, stack: ExitStack, seed: int) -> None:
-        self._folder, self._stack, self._seed = folder, stack, seed
+    def __init__(self, folder: Path, stack: ExitStack, *, seed: int, private: bool) -> None:
+        self._folder, self._stack, self._seed, self._private = folder, stack, seed, private
         self._opened: dict[str, tuple[Dataset, Stream]] = {}
 
     @property
@@ -71,7 +71,7 @@ class DataFiles:
             return {f"test_{name}": values for name, values in scores.items()}
 
         sites = None if options.site is None else dataset.site_names
-        return Task(problem, score=test_scores, row_energy=dataset.schema.row_energy, sites=sites)
+        return Task(problem, score=test_scores, row_energy=row_energy(dataset.schema), sites=sites)
 
     def _options(self, reading: dict[str, Any]) -> ReadOptions:
         own = [name for name in inspect.signature(self.task).parameters if name != "reading"]
@@ -98,6 +98,7 @@ class DataFiles:
                 dealing=dealing,
                 test=None if test is None else self._paths(test),
                 schema=None if schema is None else read_schema(self._paths(schema)[0]),
+                private=self._private,
             )
             stream: Stream = self._stack.enter_context(dataset).stream
             if not options.time:

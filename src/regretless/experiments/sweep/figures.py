@@ -74,14 +74,21 @@ def _scale(values: Sequence[Floats]) -> Scale:
     return "log" if positive.max() > 8 * positive.min() else "linear"
 
 
-def _lines(series: list[Series], *, y_scale: Scale | None = None, **options: Any) -> Lines:
+def _lines(
+    series: list[Series],
+    title: str,
+    x_label: str,
+    y_label: str,
+    x_scale: Scale,
+    y_scale: Scale | None = None,
+) -> Lines:
     means = [np.asarray(each.y, float) for each in series]
     sizes = [size for mean in means if (size := np.abs(mean[np.isfinite(mean) & (mean != 0)])).size]
     limit = _OFF_SCALE * (np.median([size[0] for size in sizes]) if sizes else np.inf)
     shown = [np.where(np.abs(mean) <= limit, mean, np.nan) for mean in means]
     scale = y_scale or _scale(shown)
     cut = [_within(each, mean, scale) for each, mean in zip(series, shown, strict=True)]
-    return Lines(cut, y_scale=scale, **options)
+    return Lines(cut, title=title, x_label=x_label, y_label=y_label, x_scale=x_scale, y_scale=scale)
 
 
 def _within(series: Series, mean: Floats, scale: Scale) -> Series:
@@ -128,8 +135,7 @@ def curve_panel(
             values = Estimate(values.mean[kept], values.margin[kept])
             series.append(_series(shown, x[kept], values, legend.index(label)))
     y_label = name_of(measure) + (" / t" if per_round else "")
-    axes = {"x_label": _AXES[against], "x_scale": x_scale, "y_label": y_label, "y_scale": y_scale}
-    return _lines(series, title=title, **axes)
+    return _lines(series, title, _AXES[against], y_label, x_scale, y_scale)
 
 
 def curve_figure(
@@ -208,9 +214,8 @@ def grid_figure(results: Results, key: str, measure: str, *, name: str | None = 
             )
             for colour, line in enumerate(_spread(grouped(group, keys), _MOST_LINES))
         ]
-        axes = {"x_label": key, "x_scale": _x_scale(results.values_of(key))}
         title = label_of(group.outcomes[0], panels)
-        drawn.append(_lines(series, title=title, y_label=name_of(measure), **axes))
+        drawn.append(_lines(series, title, key, name_of(measure), _x_scale(results.values_of(key))))
     caption = f"{name_of(measure)} at the end, against {key}. {_about_trials(results)}"
     if any(each.first_divergence for each in results):
         caption += " Settings that diverged leave a gap."
@@ -235,9 +240,9 @@ def tuning_figure(results: Results, key: str, *, name: str | None = None) -> Fig
             for colour, (outcome, each) in enumerate(zip(lines, points, strict=True))
         ]
         assert lines[0].tuning is not None
-        axes = {"x_label": key, "x_scale": _x_scale([x for each in points for x in each])}
+        x_scale = _x_scale([x for each in points for x in each])
         title, y_label = label_of(lines[0], panels), name_of(lines[0].tuning.objective)
-        drawn.append(_lines(series, title=title, y_label=y_label, **axes))
+        drawn.append(_lines(series, title, key, y_label, x_scale))
     caption = (
         f"Tuning {key}, on {results.experiment.tuning_trials} trials that are not reported. "
         "Values that diverged, or are far off the scale, leave a gap."

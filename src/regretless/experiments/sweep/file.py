@@ -41,7 +41,8 @@ class ExperimentFile:
         self._table = table = read_table(self.path)
         self._values = Values((self.path.parent / table.folder).resolve())
         self._stack = ExitStack()
-        self._data = DataFiles(self._values.folder, self._stack, table.seed)
+        private = any(each.privacy is not None for each in (table, *table.algorithm))
+        self._data = DataFiles(self._values.folder, self._stack, seed=table.seed, private=private)
         try:
             problems = self._labelled("problem", table.problem, self._problem)
             self.experiment = Experiment(
@@ -91,7 +92,7 @@ class ExperimentFile:
             raise _without_name(entry, ["name", "data"])
         if entry.name is not None:
             return (self._values.imported if ":" in entry.name else problem_named)(entry.name)
-        return partial(self._data.task, data=entry.data)
+        return partial(self._data.task, data=entry.data or [])
 
     def _network(self, entry: NetworkEntry) -> Any:
         options = entry.options
@@ -157,7 +158,7 @@ class ExperimentFile:
             grid=self._values.grid(entry.grid),
             tune=self._values.grid(entry.tune),
             privacy=self._values.privacy(entry.privacy),
-            network=entry.network and self._network(entry.network),
+            network=None if entry.network is None else self._network(entry.network),
         )
 
     def resolved(self) -> dict[str, Any]:
@@ -212,7 +213,7 @@ def _name(entry: Any) -> str:
     if isinstance(entry, NetworkEntry):
         name = entry.graph
     else:
-        name = entry.name or next(iter(entry.data or ()), "")
+        name = entry.name or next(iter(getattr(entry, "data", None) or ()), "")
     return name.rpartition(":")[2] if ":" in name else Path(name).name.partition(".")[0]
 
 

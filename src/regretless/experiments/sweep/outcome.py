@@ -166,5 +166,5 @@ def _stacked(trials: list[dict[str, Any]], length: int | None = None) -> dict[st
         stacked[name] = np.full((len(trials), *whole), np.nan)
         for number, arrays in enumerate(trials):
             if name in arrays:
-                stacked[name][(number, *map(slice, arrays[name].shape))] = arrays[name]
+                stacked[name][number, ...][tuple(map(slice, arrays[name].shape))] = arrays[name]
     return stacked

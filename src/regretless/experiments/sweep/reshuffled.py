@@ -10,6 +10,7 @@ import numpy as np
 from regretless.base.arrays import Ints
 from regretless.problem.rows import Rows
 from regretless.problem.stream import Stream
+from regretless.runtime.batch import equally_wide
 
 _WINDOW_BYTES = 64 * 2**20
 
@@ -52,7 +53,7 @@ class Reshuffled(Stream):
             )
             for number in range(start // length, (stop - 1) // length + 1)
         ]
-        return jax.tree.map(lambda *pieces: np.concatenate(pieces), *parts)
+        return jax.tree.map(lambda *pieces: np.concatenate(pieces), *equally_wide(parts))
 
     def _part(self, number: int, rounds: slice, agents: Ints | None) -> Any:
         window = self._window(number)

@@ -102,7 +102,11 @@ class Sweep:
         self._settings = settings_of(experiment)
         self._candidates = {setting: grid.points_of(setting.tune) for setting in self._settings}
         self._require_modest()
-        self._firsts = {s: self._checked(s, self._candidates[s][0]) for s in self._settings}
+        self._seeds = experiment.seeds
+        checked = {
+            s: [self._checked(s, each) for each in self._candidates[s]] for s in self._settings
+        }
+        self._firsts = {setting: members[0] for setting, members in checked.items()}
 
     def _require_modest(self) -> None:
         candidates = sum(len(each) for s, each in self._candidates.items() if s.tune)
@@ -117,7 +121,7 @@ class Sweep:
         return list(runs)
 
     def _checked(self, setting: Setting, candidate: Point) -> Member:
-        (member,) = self._members(setting, candidate, self._experiment.seeds[:1])
+        (member,) = self._members(setting, candidate, self._seeds[:1])
         scored_agents(self._experiment.scored, member.network.agents)
         for name in self._experiment.measures or ():
             require_choice("measure", name, measures_for(member.problem.kind))
@@ -155,7 +159,7 @@ class Sweep:
             raise
 
     def run(self, blocks: Path | None = None) -> Results:
-        tunings, seeds = self._tune(blocks), self._experiment.seeds
+        tunings, seeds = self._tune(blocks), self._seeds
         best = {setting: tuning.best for setting, tuning in tunings.items()}
         members = {s: self._members(s, best.get(s, {}), seeds) for s in self._settings}
         everyone = [member for each in members.values() for member in each]
@@ -174,7 +178,11 @@ class Sweep:
             if setting.tune
         }
         everyone = [member for table in members.values() for row in table for member in row]
-        trials = self._play("tuning", everyone, lambda member: [self._objective(member)], blocks)
+        try:
+            trials = self._play("tuning", everyone, lambda run: [self._objective(run)], blocks)
+        except InputError as error:
+            hint = "if regret cannot be had, choose another objective, such as 'loss'"
+            raise InputError(f"tuning failed: {error} ({hint})") from error
         pairs = {s: (self._firsts[s].problem, table[0][0].problem) for s, table in members.items()}
         problems = {id(problem): problem for pair in pairs.values() for problem in pair}
         digests = {key: data_digest(problem.stream) for key, problem in problems.items()}

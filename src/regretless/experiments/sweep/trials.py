@@ -164,7 +164,8 @@ def _restore(
 
 
 def _packed(trials: list[Trial]) -> Saved:
-    facts, arrays = [], {}
+    facts = []
+    arrays: dict[str, Any] = {}
     for number, trial in enumerate(trials):
         arrays |= _prefixed(f"{number}/curves", trial.curves)
         arrays |= _prefixed(f"{number}/scores", trial.scores)
@@ -184,7 +185,7 @@ def unpacked(block: Block, saved: Saved) -> dict[Member, Trial]:
         own = _under(str(number), arrays)
         trials[member] = Trial(
             curves=_under("curves", own),
-            models=structure.unflatten(list(_under("models", own).values())),
+            models=jax.tree.unflatten(structure, list(_under("models", own).values())),
             scores=_under("scores", own),
             comparator_gap=float(own["comparator_gap"]) if "comparator_gap" in own else None,
             **facts,
