@@ -5,7 +5,8 @@ from jax import Array
 
 from regretless.algorithms.algorithm import Algorithm, Needs, State
 from regretless.algorithms.round import Neighbours, Round
-from regretless.algorithms.schedules import AUTOMATIC, Schedule
+from regretless.algorithms.scale import Scale
+from regretless.algorithms.schedules import AUTOMATIC, Schedule, Step
 from regretless.base.errors import require_choice
 from regretless.privacy.guard import Public
 
@@ -36,6 +37,10 @@ class BlockDualAveraging(Algorithm):
     def needs(self) -> Needs:
         weights = "column" if self.mixing == "push_sum" else "symmetric"
         return Needs(problem="shared", weights=weights)
+
+    def default_step(self, scale: Scale) -> Schedule:
+        # A classifier's gradients are bounded, so long steps cannot make it diverge.
+        return Step(scale.plain_step * (4 if scale.task == "classification" else 1))
 
     def init(self, x: Array, network: Neighbours) -> State:
         return State(x=x, z=jnp.zeros_like(x), weight=jnp.ones_like(x[:, :1]))

@@ -10,9 +10,10 @@ from regretless.problem.problem import BaseProblem
 from regretless.problem.rows import Rows, SparseFeatures
 
 
-def readers_per_row(problem: BaseProblem) -> int:
-    """Return how many agents read each row. They must share its clip."""
-    return problem.agent_count if problem.kind == "shared" else 1
+def equal_share(problem: BaseProblem, norm: int) -> float:
+    """Return the part of a clip that one agent gets, since all who read a row must share it."""
+    readers = problem.agent_count if problem.kind == "shared" else 1
+    return float(readers ** (-1 / norm))
 
 
 def _powers(values: Array, norm: int) -> Array:
@@ -33,11 +34,14 @@ def clipped(gradient: Tree, bound: float, norm: int) -> Tree:
 
 
 def clipped_linear_sum(
-    loss: LinearLoss, x: Array, rows: Rows, owned: Array, bound: float, norm: int
+    loss: LinearLoss, x: Array, rows: Rows, owned: Array, clip: float, norm: int
 ) -> Array:
     """Return the sum of one batch's gradients, each cut to the `owned` coordinates and clipped.
 
-    A row's gradient is slopes ⊗ features, so its norm factors and it is never built.
+    A row's gradient is slopes ⊗ features, so its norm factors and it is never built. The owner of
+    a block gets the share of `clip` that the block has of the row's features. Shares depend on the
+    row alone, so the blocks together stay within `clip` whatever each owner's x is. Equal shares
+    would waste some of it on blocks where the row is empty.
     """
 
     def with_values(values: Array) -> Tree:
@@ -46,9 +50,13 @@ def clipped_linear_sum(
     sparse = isinstance(rows.features, SparseFeatures)
     values = rows.features.values if sparse else rows.features
     slopes = loss.slopes(loss.scores(x, rows.features), rows.targets)
-    feature_powers = loss.scores(owned.astype(x.dtype), with_values(_powers(values, norm)))
-    total = jnp.sum(_powers(slopes, norm) * feature_powers, axis=-1, keepdims=True)
-    slopes = _shrunk(slopes, total, bound, norm)
+    powers = _powers(values, norm)
+    in_block = loss.scores(owned.astype(x.dtype), with_values(powers))
+    in_row = loss.outputs * jnp.sum(powers, axis=-1, keepdims=True)
+    by_output = in_block / jnp.sum(in_block, axis=-1, keepdims=True)
+    # This is the block's norm^`norm` divided by its share, in_block / in_row.
+    total = in_row * jnp.sum(_powers(slopes, norm) * by_output, axis=-1, keepdims=True)
+    slopes = _shrunk(slopes, total, clip, norm)
     if rows.mask is not None:
         slopes = jnp.where(rows.mask[:, None] > 0, slopes, 0)
     finite = with_values(jnp.where(jnp.isfinite(values), values, 0))

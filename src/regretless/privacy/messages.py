@@ -9,7 +9,7 @@ import jax
 from regretless.base.arrays import Tree
 from regretless.base.errors import InputError, require_positive
 from regretless.base.settings import Settings
-from regretless.privacy.clipping import clipped, readers_per_row
+from regretless.privacy.clipping import clipped, equal_share
 from regretless.privacy.guarantee import Guarantee, outside_the_guarantee
 from regretless.privacy.guard import Guard, Moment, Privacy, Public, Usage
 from regretless.privacy.mechanisms import LAPLACE
@@ -57,7 +57,7 @@ class MessagePrivacy(Settings, Privacy):
         if not usage.exchanges:
             raise InputError(f"{usage.algorithm.label} sends no messages to add noise to")
         return MessageGuard(
-            bound=None if self.clip is None else self.clip / readers_per_row(problem),
+            bound=None if self.clip is None else self.clip * equal_share(problem, LAPLACE.norm),
             scale=self._scale(problem, usage),
             source=noise_source(problem.agent_count, seed, claims_privacy=self.epsilon is not None),
         )

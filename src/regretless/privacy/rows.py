@@ -12,12 +12,7 @@ from jax import Array
 from regretless.base.arrays import Tree
 from regretless.base.errors import InputError, require_count, require_positive
 from regretless.base.settings import Settings
-from regretless.privacy.clipping import (
-    clipped,
-    clipped_linear_sum,
-    readers_per_row,
-    without_repeats,
-)
+from regretless.privacy.clipping import clipped, clipped_linear_sum, equal_share, without_repeats
 from regretless.privacy.guarantee import Guarantee, outside_the_guarantee
 from regretless.privacy.guard import Guard, Moment, Privacy, Usage
 from regretless.privacy.mechanisms import (
@@ -77,7 +72,7 @@ class RowPrivacy(Settings, Privacy):
                 "as in ArrayStream(features, targets) or Rows(features, targets)"
             )
         return RowGuard(
-            bound=self.clip / readers_per_row(problem) ** (1 / self.mechanism.norm),
+            clip=self.clip,
             scale=self.noise_scale(_gradients_per_round(usage)),
             gaussian=self.mechanism is GAUSSIAN,
             source=noise_source(problem.agent_count, seed),
@@ -122,8 +117,7 @@ def _gradients_per_round(usage: Usage) -> int:
 
 @dataclass(frozen=True)
 class RowGuard(Guard):
-    bound: float
-    """One agent's share of the clip."""
+    clip: float
     scale: float
     gaussian: bool
     source: NoiseSource
@@ -155,7 +149,7 @@ class RowGuard(Guard):
         if data.mask is None:
             return full
         rows = jnp.sum(data.mask > 0, axis=-1, keepdims=True, dtype=data.mask.dtype)
-        noise_in_rows = self.scale * self._mechanism.deviation * math.sqrt(dimension) / self.bound
+        noise_in_rows = self.scale * self._mechanism.deviation * math.sqrt(dimension) / self.clip
         return jnp.maximum(rows, jnp.clip(noise_in_rows, 1, full))
 
     def _clipped_sums(
@@ -167,7 +161,7 @@ class RowGuard(Guard):
         if isinstance(data.features, SparseFeatures):
             data = data._replace(features=without_repeats(data.features))
         owned = jnp.broadcast_to(problem.gradient_mask(agents), decisions.shape) > 0
-        one_agent = partial(clipped_linear_sum, loss, bound=self.bound, norm=norm)
+        one_agent = partial(clipped_linear_sum, loss, clip=self.clip, norm=norm)
         if problem.kind == "shared":
             batch = jax.tree.map(lambda part: part[0], data)
             return jax.vmap(one_agent, in_axes=(0, None, 0))(decisions, batch, owned)
@@ -178,7 +172,9 @@ class RowGuard(Guard):
     ) -> Tree:
         """Differentiate a user's loss on batches of one row, so that it cannot mix rows up."""
         penalties, owned = _penalty_gradients(problem, decisions), problem.gradient_mask(agents)
-        clip_each = jax.vmap(partial(clipped, bound=self.bound, norm=self._mechanism.norm))
+        norm = self._mechanism.norm
+        bound = self.clip * equal_share(problem, norm)
+        clip_each = jax.vmap(partial(clipped, bound=bound, norm=norm))
 
         def one_row(row: Rows) -> Tree:
             whole = problem.gradients(decisions, jax.tree.map(lambda a: a[:, None], row), agents)
