@@ -7,7 +7,6 @@ import numpy as np
 from regretless.base.arrays import Floats, Ints
 from regretless.base.errors import InputError
 from regretless.data.options import Dealing
-from regretless.data.remarks import counted
 
 DEFAULT_AGENTS = 10
 DEFAULT_HOLDOUT = 0.2
@@ -52,8 +51,8 @@ def count_agents(dealing: Dealing, rows: int) -> int:
         return min(DEFAULT_AGENTS, max(1, rows // 2))
     if rows < dealing.agents:
         raise InputError(
-            f"there are fewer training rows ({rows:,}) than agents; {counted(dealing.agents, 'agent')} "
-            "need a row each, so lower --agents or --holdout"
+            f"there are fewer training rows ({rows:,}) than agents ({dealing.agents:,}); "
+            "lower --agents or --holdout"
         )
     return dealing.agents
 

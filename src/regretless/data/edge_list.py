@@ -10,7 +10,7 @@ from regretless.base.arrays import Floats, Ints
 from regretless.base.errors import InputError
 from regretless.data.delimited import Record, find_delimiter, split_records
 from regretless.data.names import key, natural_order, tidy
-from regretless.data.remarks import counted, quoted
+from regretless.data.remarks import counted, listed, quoted
 from regretless.data.text import read_text
 
 _END_NAME = re.compile(
@@ -29,7 +29,10 @@ def read_edges(path: Path | str) -> tuple[list[str], Ints, Floats | None]:
     columns = [0, 1, 2]
     width = len(records[0][1]) if records else 0
     if records and _is_header(records):
-        columns, records = _named_columns(records[0][1]), records[1:]
+        header, records = records[0][1], records[1:]
+        if any(key(cell) == "weight" for cell in header[:2]) and not _names_ends(header):
+            raise InputError(f"{path} needs two columns of nodes, but has {listed(header)}")
+        columns = _named_columns(header)
     elif width > 3:
         raise InputError(
             f"{path}, line {records[0][0]} has {width} cells; an edge is two nodes and perhaps a "
@@ -37,7 +40,6 @@ def read_edges(path: Path | str) -> tuple[list[str], Ints, Floats | None]:
         )
     if not records:
         raise InputError(f"{path} has no edges")
-    width = max(len(cells) for _, cells in records) if columns != [0, 1, 2] else len(records[0][1])
     weighted = len(columns) == 3 and columns[2] < width
     ends, weights = [], []
     for line, cells in records:
@@ -46,7 +48,7 @@ def read_edges(path: Path | str) -> tuple[list[str], Ints, Floats | None]:
             raise InputError(f"{place} needs two nodes, but has {quoted(' '.join(cells))}")
         if len(cells) > width or (weighted and len(cells) <= columns[2]):
             raise InputError(
-                f"{place} has {counted(len(cells), 'cell')}, but the first edge has {width}"
+                f"{place} has {counted(len(cells), 'cell')}, but the first line has {width}"
             )
         ends += [cells[columns[0]], cells[columns[1]]]
         if weighted:
@@ -63,7 +65,11 @@ def read_edges(path: Path | str) -> tuple[list[str], Ints, Floats | None]:
 
 def _records(text: str, source: str) -> list[Record]:
     lines = [_content(line) for line in text.split("\n")]
-    records, open_at = split_records(lines, 1, find_delimiter(lines), source)
+    delimiter = find_delimiter(lines)
+    filled = [line for line in lines if line][1:]  # The first may be a title.
+    if not all(delimiter in line for line in filled) and not re.search("[,;|]", "".join(filled)):
+        delimiter = " "  # Spaces and tabs, mixed.
+    records, open_at = split_records(lines, 1, delimiter, source)
     if open_at:
         raise InputError(f"{source}, line {open_at} opens a quote that is never closed")
     rows = [(line, [tidy(cell) for cell in cells]) for line, cells in records]
@@ -95,7 +101,7 @@ def _is_header(records: list[Record]) -> bool:
     """A header has the usual names, or words where the other lines have numbers."""
     first = [key(cell) for cell in records[0][1]]
     below = {key(cell) for _, cells in records[1:] for cell in cells[:2]}
-    if _names_ends(first) or (len(first) > 2 and first[2] in _WEIGHT_NAMES):
+    if _names_ends(first) or "weight" in first or (len(first) > 2 and first[2] in _WEIGHT_NAMES):
         return True
     if not below.isdisjoint(first[:2]) or any(cell.isdecimal() for cell in first[:2]):
         return False

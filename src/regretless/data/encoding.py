@@ -10,7 +10,8 @@ from regretless.base.errors import InputError
 from regretless.data.blocks import Origin
 from regretless.data.cells import Words
 from regretless.data.names import GAPS, key
-from regretless.data.parsing import Parsed, Plan
+from regretless.data.parsing import Parsed
+from regretless.data.plan import Plan
 from regretless.data.ragged import Ragged
 from regretless.data.remarks import Remarks, listed, quoted
 from regretless.data.scaling import signed_log

@@ -20,7 +20,8 @@ from regretless.data.encoding import Encoder
 from regretless.data.memory import InMemory
 from regretless.data.options import ReadOptions
 from regretless.data.packing import pack_rows
-from regretless.data.parsing import Plan, parse_source
+from regretless.data.parsing import parse_source
+from regretless.data.plan import Plan
 from regretless.data.readers import Source, find_sources
 from regretless.data.remarks import Remarks
 from regretless.data.roles import roles_from_schema

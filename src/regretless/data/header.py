@@ -43,7 +43,7 @@ class _Body:
         for cell, counts, numeric in zip(cells, self._counts, self._numeric, strict=False):
             if cell in NUMBER_GAPS:
                 continue
-            if _VALUE.fullmatch(cell) or counts[cell] > 1:
+            if _VALUE.fullmatch(cell) or (counts[cell] > 1 and not numeric):
                 alike += 1
             elif numeric:
                 above += 1

@@ -22,7 +22,7 @@ from regretless.data.statistics import NumberSummary, WordCounts
 _CATEGORY_CAP = 200
 _DENSE_SHARE = 0.1
 _FEW_CLASSES = 30
-_IDENTIFIER = re.compile(r"(.*[ _.-])?(id|no|nr|index|key)\.?|row|#|unnamed: 0|\w+id")
+_IDENTIFIER = re.compile(r"(?i:(.*[ _.-])?(id|no|nr)\.?|index|key|row|#|unnamed: 0)|\w+I[dD]")
 Entry = dict[str, Any]
 """Part of a schema, as its JSON has it."""
 
@@ -231,7 +231,7 @@ def _is_identifier(name: str, sample: Floats, intake: Intake) -> bool:
         return False
     counts_rows = (np.diff(sample) > 0).all() and sample[-1] - sample[0] < intake.rows
     counts_rows = counts_rows and sample[0] <= intake.rows / 2  # Years count too, but not from 1.
-    named = _IDENTIFIER.fullmatch(key(name)) is not None
+    named = _IDENTIFIER.fullmatch(name) is not None
     return bool(named or counts_rows) and not _declared(name, intake, "numeric")
 
 

@@ -13,7 +13,8 @@ from regretless.data.blocks import Block
 from regretless.data.memory import MemorySource
 from regretless.data.names import key, natural_order, tidy
 from regretless.data.options import ReadOptions
-from regretless.data.parsing import Parsed, Plan, describe, parse_source
+from regretless.data.parsing import Parsed, describe, parse_source
+from regretless.data.plan import Plan
 from regretless.data.readers import Source, read_blocks
 from regretless.data.remarks import Remarks, listed, quoted
 from regretless.data.roles import (

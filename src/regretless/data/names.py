@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 GAPS = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "?", "\\n"})
 NUMBER_GAPS = GAPS | {"none", "nil", "missing", "n.a.", "-", "--", "–", "—", "."}
@@ -16,6 +17,7 @@ def tidy(text: str) -> str:
     return " ".join(unicodedata.normalize("NFC", text).translate(_INVISIBLE).split())
 
 
+@lru_cache(maxsize=8192)
 def key(text: str) -> str:
     """Return what is left of a name without case, padding or the spelling of a number."""
     plain = unicodedata.normalize("NFKC", tidy(text)).casefold()

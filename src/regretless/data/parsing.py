@@ -1,7 +1,7 @@
-"""Turning blocks of cells into numbers and words, or naming the cell that does not fit."""
+"""Turning blocks of cells into numbers and words."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -10,53 +10,16 @@ import polars as pl
 from regretless.base.arrays import Floats
 from regretless.base.errors import InputError
 from regretless.data.blocks import Block, Origin
-from regretless.data.cells import Words, as_numbers, as_seconds, as_text, plain, typed_seconds
+from regretless.data.cells import Words, as_text, plain
 from regretless.data.limits import MAX_CLASSES
-from regretless.data.names import GAPS, key, unnamed
-from regretless.data.options import ReadOptions
+from regretless.data.names import GAPS, key
+from regretless.data.number_reader import Misfit, NumberReader
+from regretless.data.plan import Plan
 from regretless.data.ragged import Ragged
 from regretless.data.readers import Source, read_blocks
 from regretless.data.remarks import Remarks, listed, quoted
-from regretless.data.roles import Roles, expected_names, layout_of, pick_columns, roles_from_schema
-from regretless.data.schema import Schema
-from regretless.data.survey import Conventions, Findings, Kind, Unsettled, ambiguous
-
-
-@dataclass(frozen=True)
-class Plan:
-    """How to read every source of one data set."""
-
-    options: ReadOptions
-    roles: Roles
-    findings: Findings
-    private: bool = False
-    dimension: int | None = None
-    """The width that a matrix must have, if that is known."""
-
-    @classmethod
-    def from_schema(
-        cls, schema: Schema, roles: Roles, options: ReadOptions, private: bool = False
-    ) -> "Plan":
-        kinds: dict[str, Kind] = {column.name: column.type for column in schema.columns}
-        kinds[schema.target_name] = "category" if schema.labels else "number"
-        units = {part.name: part.unit for part in (*schema.columns, schema.target) if part.unit}
-        conventions = Conventions(
-            options.decimal or schema.decimal, options.date_order or schema.date_order
-        )
-        dimension = schema.indexed.dimension if schema.indexed else None
-        return cls(options, roles, Findings(kinds, units, conventions), private, dimension)
-
-    def features(self, *kinds: Kind) -> list[str]:
-        return [name for name in self.roles.features if self.findings.kinds[name] in kinds]
-
-    def for_test_rows(self, schema: Schema) -> "Plan":
-        """Test rows need only the schema's columns: no site, no time and no identifier."""
-        roles = roles_from_schema(schema, self.options)
-        roles = replace(roles, layouts=self.roles.layouts + roles.layouts)
-        return Plan.from_schema(schema, roles, self.options, self.private)
-
-    def expected(self) -> set[str]:
-        return expected_names(self.options, self.roles.needed())
+from regretless.data.roles import layout_of, pick_columns
+from regretless.data.survey import Conventions, Unsettled
 
 
 class Parsed(NamedTuple):
@@ -83,12 +46,6 @@ def parse_source(source: Source, plan: Plan, remarks: Remarks) -> Iterator[Parse
             yield parsed
 
 
-class _Misfit(Unsettled):
-    def __init__(self, message: str, kind: str) -> None:
-        super().__init__(message)
-        self.kind = kind
-
-
 @dataclass
 class _Parser:
     """Reads one source, whose first rows may show other conventions than the plan's."""
@@ -99,15 +56,19 @@ class _Parser:
     fixed: set[str] = field(default_factory=set)
     """The kinds of cell whose convention may no longer change."""
 
+    @property
+    def _reader(self) -> NumberReader:
+        return NumberReader(self.plan, self.conventions)
+
     def parse(self, block: Block) -> Parsed:
         try:
             parsed = self._parse(block)
-        except _Misfit as misfit:
+        except Misfit as misfit:
             parsed = self._parse_another_way(block, misfit)
         self.fixed = {"number", "date"}
         return parsed
 
-    def _parse_another_way(self, block: Block, misfit: _Misfit) -> Parsed:
+    def _parse_another_way(self, block: Block, misfit: Misfit) -> Parsed:
         options, (decimal, order) = self.plan.options, self.conventions
         # Under privacy one row must not change how another is read.
         if self.plan.private or misfit.kind in self.fixed:
@@ -123,7 +84,7 @@ class _Parser:
             trial = _Parser(self.plan, Remarks(), other, self.fixed | {misfit.kind})
             try:
                 fitting.append((trial.parse(block), trial.conventions))
-            except _Misfit:
+            except Misfit:
                 continue
         if len(fitting) != 1:
             raise misfit
@@ -152,13 +113,13 @@ class _Parser:
         counted = [columns[name] for name in self.plan.features("number", "date") if not matrix]
         return Parsed(
             block.origin,
-            self._matrix(block) if matrix else self._numbers(counted, block),
+            self._reader.matrix(block) if matrix else self._reader.numbers(counted, block),
             isinstance(block.cells, Ragged) and block.width is None,
             tuple(Words.of(columns[name]) for name in self.plan.features("category")),
             amounts,
             labels,
             None if sites is None else Words.of(sites),
-            self._numbers([columns[name] for name in roles.time], block),
+            self._reader.numbers([columns[name] for name in roles.time], block),
         )
 
     def _is_matrix(self, block: Block) -> bool:
@@ -224,90 +185,7 @@ class _Parser:
         if self.plan.findings.kinds[column.name] != "number":
             return None, Words.of(column)
         few = column.n_unique() <= MAX_CLASSES
-        return self._numbers([column], block)[:, 0], Words.of(column) if few else None
-
-    def _matrix(self, block: Block) -> Floats | Ragged:
-        cells = block.cells
-        assert not isinstance(cells, pl.DataFrame)
-        if not isinstance(cells, Ragged):
-            self._require_finite(cells, block, None)
-        elif len(bad := np.flatnonzero(~np.isfinite(cells.values))):
-            place = f"{block.origin.at(cells.owners()[bad[0]])}, feature {cells.indices[bad[0]]}"
-            raise InputError(
-                f"{place} is {cells.values[bad[0]]}; sparse rows cannot hold NaN or infinity"
-            )
-        return cells
-
-    def _numbers(self, columns: list[pl.Series], block: Block) -> Floats:
-        values = np.empty((len(columns), len(block)))
-        for row, column in zip(values, columns, strict=True):
-            row[:] = self._column(column, block).to_numpy()
-        self._require_finite(values.T, block, columns)
-        return values.T
-
-    def _column(self, column: pl.Series, block: Block) -> pl.Series:
-        findings, (decimal, order) = self.plan.findings, self.conventions
-        kind = "date" if findings.kinds[column.name] == "date" else "number"
-        if kind == "date" and column.dtype.is_temporal():
-            return typed_seconds(column)
-        if kind == "number" and (column.dtype.is_numeric() or column.dtype == pl.Boolean):
-            return column.cast(pl.Float64)
-        if kind == "number" and decimal == ".":
-            values = as_text(column).cast(pl.Float64, strict=False)
-            if values.null_count() == column.null_count():
-                return values
-        spellings = column.drop_nulls().unique(maintain_order=True)
-        text = plain(spellings)
-        unit = findings.units.get(column.name)
-        values = as_seconds(text, order) if kind == "date" else as_numbers(text, decimal, unit)
-        strays = (values.is_null() & text.is_not_null()).arg_true()
-        if len(strays):
-            row = (column == spellings[strays[:1]]).arg_true()[0]
-            raise self._misfit(column, row, kind, block)
-        return column.replace_strict(spellings, values, default=None, return_dtype=pl.Float64)
-
-    def _misfit(self, column: pl.Series, row: int, kind: str, block: Block) -> _Misfit:
-        cell = f"{block.origin.at(row)}, column {quoted(column.name)}: {quoted(column[row])}"
-        text, (decimal, order) = plain(column.slice(row, 1)), self.conventions
-        if kind == "date" and any(as_seconds(text, other).count() for other in ("dmy", "mdy")):
-            if order is None:
-                return _Misfit(str(ambiguous(cell, kind)), kind)
-            return _Misfit(f"{cell} is not a date in {order} order; see --date-order", kind)
-        if kind == "number" and as_numbers(text, "," if decimal == "." else ".").count():
-            return _Misfit(f"{cell} does not have {decimal!r} as decimal mark; see --decimal", kind)
-        fix = "correct it or leave the cell empty"
-        if column.name in self.plan.roles.features:
-            fix += "; --categorical reads a column as categories, and --ignore leaves it out"
-        elif column.name == self.plan.roles.target:
-            fix += "; --task multiclass reads the target as labels"
-        if not block.named and block.origin.numbers[row] == 1 and block.delimiter:
-            fix += "; --header reads this line as names"
-        return _Misfit(f"{cell} is not a {kind}; {fix}", kind)
-
-    def _require_finite(
-        self, values: Floats, block: Block, columns: list[pl.Series] | None
-    ) -> None:
-        bad = np.isinf(values)
-        if self.plan.private:
-            nan = np.isnan(values)
-            for position, column in enumerate(columns or ()):
-                if nan[:, position].any():  # Gaps are allowed; only a written NaN is not.
-                    text = as_text(column).str.strip_chars().str.to_lowercase()
-                    nan[:, position] = text.str.contains("^[+-]?nan$").fill_null(False).to_numpy()
-            bad |= nan
-        if bad.any():
-            row, position = np.argwhere(bad)[0]
-            name = (
-                unnamed(position) if columns is None else f"column {quoted(columns[position].name)}"
-            )
-            what = (
-                "NaN, which --epsilon does not allow"
-                if np.isnan(values[row, position])
-                else "infinity"
-            )
-            raise InputError(
-                f"{block.origin.at(row)}, {name} holds {what}; correct it or leave the cell empty"
-            )
+        return self._reader.numbers([column], block)[:, 0], Words.of(column) if few else None
 
 
 def _gaps_in(column: pl.Series, gaps: frozenset[str] | None) -> pl.Series:

@@ -8,7 +8,8 @@ import numpy as np
 
 from regretless.data.encoding import Encoder
 from regretless.data.options import ReadOptions
-from regretless.data.parsing import Plan, parse_source
+from regretless.data.parsing import parse_source
+from regretless.data.plan import Plan
 from regretless.data.readers import Sources, find_sources
 from regretless.data.remarks import Remarks
 from regretless.data.roles import roles_from_schema

@@ -65,4 +65,5 @@ def _is_heavy_tailed(ordered: Floats) -> bool:
     if len(distances) < 10:
         return False
     relative = np.minimum(distances / distances[len(distances) // 2], 1e100)
-    return bool(np.mean(relative**2) > _HEAVY_TAIL**2)
+    # A second cluster far from the first is no tail: it holds many of the rows.
+    return bool(np.mean(relative**2) > max(_HEAVY_TAIL, relative[3 * len(relative) // 4]) ** 2)

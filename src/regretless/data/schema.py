@@ -277,8 +277,8 @@ def read_schema(path: Path | str) -> Schema:
                 raise InputError(f"{path}: the key {quoted(name)} appears twice in one object")
         return dict(pairs)
 
-    text = read_text(path)
-    if not text.strip():
+    text = read_text(path).rstrip()
+    if not text:
         raise InputError(f"{path} is empty")
     try:
         return parse_schema(json.loads(text, object_pairs_hook=without_twins), path)

@@ -24,12 +24,13 @@ def as_text(cell: object) -> str:
 
 def write_rows(file: IO[str], rows: Iterable[Iterable[object]]) -> None:
     """Write rows to an open text file, such as standard output."""
+    plain = csv.writer(file, lineterminator="\n")
+    all_quoted = csv.writer(file, lineterminator="\n", quoting=csv.QUOTE_ALL)
     for row in rows:
         cells = [as_text(cell) for cell in row]
         # Some spreadsheets split at semicolons and tabs too, and would find a formula after one.
         splits = any(mark in cell for cell in cells for mark in ";\t\r")
-        quoting = csv.QUOTE_ALL if splits else csv.QUOTE_MINIMAL
-        csv.writer(file, lineterminator="\n", quoting=quoting).writerow(cells)
+        (all_quoted if splits else plain).writerow(cells)
 
 
 def write_csv(path: Path, header: Iterable[object], rows: Iterable[Iterable[object]]) -> None:

@@ -60,7 +60,9 @@ def line_blocks(
 
 def _pieces(stream: io.BufferedIOBase, live: bool) -> Iterator[bytes]:
     read = stream.read1 if live else stream.read
-    piece = stream.read(4) + read(BLOCK_BYTES)  # The first piece holds a whole byte-order mark.
+    piece = read(BLOCK_BYTES)
+    if len(piece) < 4:  # The first piece must hold a whole byte-order mark.
+        piece += stream.read(4 - len(piece))
     while piece:
         yield piece
         piece = read(BLOCK_BYTES)
@@ -141,7 +143,8 @@ def _code_page(block: bytes) -> str | None:
     sample = b"\n".join(lines)
     # Western text has its accents among plain letters; other scripts come in long runs.
     in_runs = sum(map(len, re.findall(rb"[\x80-\xff]{3,}", sample)))
-    if 3 * in_runs < len(re.findall(rb"[\x80-\xff]", sample)):
+    unusual = len(re.findall(rb"[\x81-\x83\x86-\x89\x8b\x8d-\x90\x98\x9b\x9d]", sample))
+    if 3 * (in_runs + 2 * unusual) < len(re.findall(rb"[\x80-\xff]", sample)):
         return "cp1252"
     from charset_normalizer import from_bytes
 

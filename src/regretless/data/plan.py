@@ -1,0 +1,45 @@
+"""How the sources of one data set are to be read."""
+
+from dataclasses import dataclass, replace
+
+from regretless.data.options import ReadOptions
+from regretless.data.roles import Roles, expected_names, roles_from_schema
+from regretless.data.schema import Schema
+from regretless.data.survey import Conventions, Findings, Kind
+
+
+@dataclass(frozen=True)
+class Plan:
+    """How to read every source of one data set."""
+
+    options: ReadOptions
+    roles: Roles
+    findings: Findings
+    private: bool = False
+    dimension: int | None = None
+    """The width that a matrix must have, if that is known."""
+
+    @classmethod
+    def from_schema(
+        cls, schema: Schema, roles: Roles, options: ReadOptions, private: bool = False
+    ) -> "Plan":
+        kinds: dict[str, Kind] = {column.name: column.type for column in schema.columns}
+        kinds[schema.target_name] = "category" if schema.labels else "number"
+        units = {part.name: part.unit for part in (*schema.columns, schema.target) if part.unit}
+        conventions = Conventions(
+            options.decimal or schema.decimal, options.date_order or schema.date_order
+        )
+        dimension = schema.indexed.dimension if schema.indexed else None
+        return cls(options, roles, Findings(kinds, units, conventions), private, dimension)
+
+    def features(self, *kinds: Kind) -> list[str]:
+        return [name for name in self.roles.features if self.findings.kinds[name] in kinds]
+
+    def for_test_rows(self, schema: Schema) -> "Plan":
+        """Test rows need only the schema's columns: no site, no time and no identifier."""
+        roles = roles_from_schema(schema, self.options)
+        roles = replace(roles, layouts=self.roles.layouts + roles.layouts)
+        return Plan.from_schema(schema, roles, self.options, self.private)
+
+    def expected(self) -> set[str]:
+        return expected_names(self.options, self.roles.needed())
