@@ -20,7 +20,7 @@ class Ledger:
     """
 
     def __init__(self, memory: tuple[Tree, ...] | None) -> None:
-        self._rehearsing = memory is None
+        self.rehearsing = memory is None
         self.memory = list(memory or ())
         self.counts: dict[str, Any] = dict.fromkeys(COUNTS, 0)
         self._slot = 0
@@ -29,11 +29,11 @@ class Ledger:
         """Add to a count, and return what it was before."""
         before = self.counts[name]
         self.counts[name] = before + amount
-        return 0 if self._rehearsing else before
+        return 0 if self.rehearsing else before
 
     def remember(self, empty: Callable[[], Tree], use: Callable[[Tree], tuple[Tree, T]]) -> T:
         """Call `use` on the next slot, and store the new content that it returns first."""
-        if self._rehearsing:
+        if self.rehearsing:
             self.memory.append(empty())
         self.memory[self._slot], result = use(self.memory[self._slot])
         self._slot += 1
@@ -43,7 +43,7 @@ class Ledger:
         """Apply `step` in a compiled loop that carries the counts and the memory along."""
         if isinstance(times, int) and times == 1:
             return step(value)
-        if self._rehearsing:
+        if self.rehearsing:
             return self._rehearse_repeat(times, step, value)
         first_slot = self._slot
 

@@ -6,6 +6,7 @@ from jax import Array
 from regretless.algorithms.algorithm import Algorithm, Needs, State
 from regretless.algorithms.round import Neighbours, Round
 from regretless.algorithms.schedules import AUTOMATIC, Schedule
+from regretless.privacy.guard import Public
 
 
 @dataclass(frozen=True)
@@ -31,5 +32,5 @@ class PushSumGradientDescent(Algorithm):
 
     def update(self, state: State, now: Round) -> State:
         moved = state.weight * state.x - self.step(now.t) * now.gradient(state.x)
-        total, weight = now.network.mix((moved, state.weight))
+        total, (weight,) = now.network.mix((moved, Public(state.weight)))
         return State(x=now.domain.project(total / weight), weight=weight)

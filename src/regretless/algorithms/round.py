@@ -1,11 +1,13 @@
 """What an algorithm sees in a round: its agents' losses, and one door to their neighbours."""
 
+import math
 from collections.abc import Callable
 from typing import Any, Protocol, TypeVar
 
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.extend.core import get_opaque_trace_state
 
 from regretless.algorithms.ledger import Ledger
 from regretless.base.arrays import Tree
@@ -76,6 +78,7 @@ class Round:
         self.network = network
         self.problem = problem
         self._data, self._seed, self._guard, self._ledger = data, seed, guard, ledger
+        self._trace = get_opaque_trace_state()
 
     @property
     def domain(self) -> Domain:
@@ -89,6 +92,9 @@ class Round:
 
     def gradient(self, decisions: T) -> T:
         """Return the gradient of each agent's loss of this round at its row of `decisions`."""
+        if self._ledger.rehearsing and get_opaque_trace_state() != self._trace:
+            # Inside JAX's own loops and maps, one traced call stands for any number of calls.
+            self._ledger.count("gradients", math.inf)
         agents = self.network.agents
         at = Moment(agents, self.t, self._ledger.count("gradients"))
         gradients: T = self._guard.gradients(self.problem, decisions, self._data, at)

@@ -121,7 +121,7 @@ class LinearLoss(Loss):
 
     def scores(self, x: Array, features: Array | SparseFeatures) -> Array:
         """Return the scores of a batch, [batch, outputs]."""
-        weights = x.reshape(self.outputs, -1)
+        weights = jnp.reshape(x, (self.outputs, -1))
         if isinstance(features, SparseFeatures):
             return jnp.sum(weights[:, features.indices] * features.values, axis=-1).T
         if self._fuses(features):
@@ -155,7 +155,7 @@ class LinearLoss(Loss):
         if isinstance(features, SparseFeatures):
             scores = jax.vmap(self.scores, in_axes=(0, None))(decisions, features)
         else:
-            weights = decisions.reshape(len(decisions), self.outputs, -1)
+            weights = jnp.reshape(decisions, (len(decisions), self.outputs, -1))
             scores = jnp.einsum("sof,rf->sro", weights, features)
         fits = self.row_losses(scores, data.targets.ravel()) @ row_weights(data).ravel()
         if not any(self.penalties):

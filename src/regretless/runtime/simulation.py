@@ -69,6 +69,8 @@ class Simulation:
         if privacy is not None:
             guard = privacy.guard(problem, self.usage, seed)
             plan = plan._replace(guard=self._on_device(guard))
+            # The guard refuses what it cannot protect as soon as a round is traced.
+            rehearse(plan, state, self.round_shapes)
         self.plan: Plan = plan
         self.carry = Carry(state, jax.device_put(memory))
 
