@@ -10,6 +10,7 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from regretless.algorithms.algorithm import Algorithm, Needs, State
+    from regretless.algorithms.baselines.private import private_method
     from regretless.algorithms.block_dual_averaging import BlockDualAveraging
     from regretless.algorithms.catalogue import registered_algorithms
     from regretless.algorithms.constrained_saddle_point import ConstrainedSaddlePoint
@@ -27,7 +28,11 @@ if TYPE_CHECKING:
     from regretless.base.errors import DivergedError, InputError, RegretlessError
     from regretless.evaluation.constrained_optimum import InfeasibleError, constrained_optimum
     from regretless.evaluation.hindsight import hindsight_optimum
-    from regretless.experiments.battery import check_algorithm
+    from regretless.experiments.battery import CheckFailedError, check_algorithm
+    from regretless.experiments.estimators import NetworkClassifier, NetworkRegressor
+    from regretless.experiments.learning.model import Model, load_model
+    from regretless.experiments.learning.request import learn
+    from regretless.experiments.networks import read_network
     from regretless.experiments.result import Result
     from regretless.experiments.single_run import run
     from regretless.experiments.stepper import Stepper
@@ -35,6 +40,7 @@ if TYPE_CHECKING:
     from regretless.network import graphs
     from regretless.network.network import Network
     from regretless.privacy.messages import MessagePrivacy
+    from regretless.privacy.noise import SeededNoiseWarning
     from regretless.privacy.rows import RowPrivacy
     from regretless.problem.constrained import ConstrainedProblem
     from regretless.problem.domains import Ball, Box, L1Ball, Simplex, WholeSpace
@@ -50,6 +56,7 @@ if TYPE_CHECKING:
 
 _EXPORTS = {
     "algorithms.algorithm": ["Algorithm", "Needs", "State"],
+    "algorithms.baselines.private": ["private_method"],
     "algorithms.block_dual_averaging": ["BlockDualAveraging"],
     "algorithms.catalogue": ["registered_algorithms"],
     "algorithms.constrained_saddle_point": ["ConstrainedSaddlePoint"],
@@ -67,7 +74,11 @@ _EXPORTS = {
     "base.errors": ["DivergedError", "InputError", "RegretlessError"],
     "evaluation.constrained_optimum": ["InfeasibleError", "constrained_optimum"],
     "evaluation.hindsight": ["hindsight_optimum"],
-    "experiments.battery": ["check_algorithm"],
+    "experiments.battery": ["CheckFailedError", "check_algorithm"],
+    "experiments.estimators": ["NetworkClassifier", "NetworkRegressor"],
+    "experiments.learning.model": ["Model", "load_model"],
+    "experiments.learning.request": ["learn"],
+    "experiments.networks": ["read_network"],
     "experiments.result": ["Result"],
     "experiments.single_run": ["run"],
     "experiments.stepper": ["Stepper"],
@@ -75,6 +86,7 @@ _EXPORTS = {
     "network": ["graphs"],
     "network.network": ["Network"],
     "privacy.messages": ["MessagePrivacy"],
+    "privacy.noise": ["SeededNoiseWarning"],
     "privacy.rows": ["RowPrivacy"],
     "problem.constrained": ["ConstrainedProblem"],
     "problem.domains": ["Ball", "Box", "L1Ball", "Simplex", "WholeSpace"],
@@ -95,6 +107,7 @@ __all__ = [
     "Ball",
     "BlockDualAveraging",
     "Box",
+    "CheckFailedError",
     "ConstrainedProblem",
     "ConstrainedSaddlePoint",
     "Diffusion",
@@ -117,9 +130,12 @@ __all__ = [
     "Logistic",
     "MessagePrivacy",
     "MirrorDescentAscent",
+    "Model",
     "Needs",
     "Neighbours",
     "Network",
+    "NetworkClassifier",
+    "NetworkRegressor",
     "NewtonStep",
     "PNorm",
     "PerRound",
@@ -132,6 +148,7 @@ __all__ = [
     "Rows",
     "SaddlePoint",
     "Schedule",
+    "SeededNoiseWarning",
     "SharedProblem",
     "Simplex",
     "Softmax",
@@ -150,6 +167,10 @@ __all__ = [
     "graphs",
     "hindsight_optimum",
     "l1_norm",
+    "learn",
+    "load_model",
+    "private_method",
+    "read_network",
     "registered_algorithms",
     "run",
     "run_experiment",

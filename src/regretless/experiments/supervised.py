@@ -7,7 +7,7 @@ import numpy as np
 
 from regretless.base.arrays import Floats
 from regretless.base.errors import InputError, require_choice
-from regretless.data.schema import Schema
+from regretless.data.schema import WIDE, Column, Schema
 from regretless.problem.losses import LOSSES, LinearLoss, Softmax
 
 TASK_LOSSES = {
@@ -30,6 +30,25 @@ def loss_for(schema: Schema, rows: int, name: str | None = None) -> LinearLoss:
     if name == "softmax":
         return Softmax(len(schema.labels), l2=1 / rows)
     return LOSSES[name](l2=1 / rows)
+
+
+def row_energy(schema: Schema) -> float:
+    """Return an encoded row's expected squared norm, from the schema alone."""
+    if schema.indexed and not schema.columns:
+        # Features that were never measured are taken to lie evenly in [−1, 1].
+        return 1 + (1 if schema.indexed.normalise else min(schema.indexed.dimension, WIDE) / 3)
+    return 1 + sum(_column_energy(column, schema.sparse) for column in schema.columns)
+
+
+def _column_energy(column: Column, uncentred: bool) -> float:
+    marks = sum(share * (1 if uncentred else 1 - share) for _, share in column.indicators())
+    if column.type == "category":
+        return marks
+    centre, scale = column.centre_and_scale()
+    if column.scale is None:
+        return marks + 1 / 3
+    is_zero_or_one = scale == 1 and 0 < centre < 1
+    return marks + (centre * (1 - centre) if is_zero_or_one else 1)
 
 
 def raw_scores(schema: Schema, models: Floats, features: Any) -> Floats:

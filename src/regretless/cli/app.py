@@ -1,0 +1,65 @@
+"""The `regretless` command. Heavy imports wait inside each command, so `--help` is quick."""
+
+import os
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from regretless import __version__
+from regretless.base.errors import RegretlessError
+from regretless.cli import algorithms, learn, predict, run, schema
+from regretless.cli.terminal import printable
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+for command in (
+    learn.demo,
+    learn.learn,
+    predict.predict,
+    schema.schema,
+    algorithms.algorithms,
+    run.run,
+):
+    app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"regretless {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Agents on a network learn one model from their own data, talking only to neighbours."""
+    _cache_compiled_code()
+
+
+def main() -> None:
+    try:
+        app(prog_name="regretless")
+    except RegretlessError as error:
+        print(f"error: {printable(str(error))}", file=sys.stderr)
+        sys.exit(2)
+
+
+def _cache_compiled_code() -> None:
+    """Turn on JAX's disk cache, unless the user has set it up or there is nowhere to put it."""
+    try:
+        folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "regretless"
+        folder.mkdir(parents=True, exist_ok=True)
+    except (OSError, RuntimeError):
+        return
+    os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(folder))
+    os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.05")

@@ -1,0 +1,39 @@
+"""`regretless predict`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from regretless.cli import flags
+
+
+def predict(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The --out folder of a run.")],
+    data: flags.Files,
+    agent: Annotated[
+        str | None,
+        typer.Option(metavar="J", help="Use this agent's model, by name or from 0, not the mean."),
+    ] = None,
+    header: flags.Header = None,
+    delimiter: flags.Delimiter = None,
+    decimal: flags.Decimal = None,
+    encoding: flags.Encoding = None,
+    date_order: flags.DateOrder = None,
+    sheet: flags.Sheet = None,
+) -> None:
+    """Print a prediction for each row, as CSV."""
+    from regretless.experiments.learning.model import load_model
+    from regretless.report.predictions import write_predictions
+
+    reading = flags.read_options(
+        header=header,
+        delimiter=delimiter,
+        decimal=decimal,
+        encoding=encoding,
+        date_order=date_order,
+        sheet=sheet,
+    )
+    model = load_model(folder)
+    write_predictions(model, model.score_batches(data, agent=agent, options=reading), sys.stdout)

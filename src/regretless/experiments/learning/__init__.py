@@ -1,0 +1,1 @@
+"""Learning a linear model from files: setting up, running, scoring, saving and predicting."""

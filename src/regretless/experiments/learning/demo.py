@@ -1,0 +1,33 @@
+"""The demonstration: ten agents on a ring, each of which sees only two of the ten digits."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+from sklearn.datasets import load_digits
+
+from regretless.data.options import ReadOptions
+from regretless.experiments.learning.job import OUTPUTS
+from regretless.experiments.learning.preparation import Job
+from regretless.experiments.output_folder import SUMMARY, OutputFolder
+
+_TARGET = "handwritten digits"
+
+
+def demo_job() -> Job:
+    images, digits = load_digits(return_X_y=True)
+    # Agent k gets half of the digits k and half of the digits k − 1.
+    sites = (digits + np.arange(len(digits)) % 2) % 10
+    columns = {f"pixel {number}": pixels for number, pixels in enumerate(images.T)}
+    frame = pl.DataFrame(columns | {_TARGET: digits, "agent": sites})
+    return Job(data=frame, reading=ReadOptions(target=_TARGET, site="agent", task="multiclass"))
+
+
+def demo_folder(path: Path, *, overwrite: bool) -> OutputFolder:
+    """Return the output folder, which may hold an earlier demonstration."""
+    try:
+        was_demo = json.loads((path / SUMMARY).read_bytes())["target"] == _TARGET
+    except (OSError, ValueError, KeyError, TypeError):
+        was_demo = False
+    return OutputFolder(path, outputs=OUTPUTS, overwrite=overwrite or was_demo)

@@ -1,0 +1,98 @@
+"""The three learners that a job compares, run one after the other with checkpoints between."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from regretless.base.arrays import Floats
+from regretless.base.errors import DivergedError
+from regretless.evaluation.hindsight import Optimum, hindsight_optimum
+from regretless.evaluation.recorder import Recorder
+from regretless.evaluation.scene import Scene
+from regretless.experiments.learning.continuing import models_of
+from regretless.experiments.single_run import scene_of
+from regretless.runtime.checkpoint import Pacer, restore, snapshot
+from regretless.runtime.driver import drive
+from regretless.runtime.simulation import Simulation
+from regretless.runtime.team import Team
+
+Progress: TypeAlias = Callable[[str, int, int | None], None]
+"""Called with a stage's name, the rounds that it has played, and their number if it has rounds."""
+
+_POOLED_TOLERANCE = 1e-4
+
+
+def pooled_optimum(problem: Any, team: Team) -> Optimum:
+    if problem.kind == "shared":
+        # Every process holds all the rows, so there is nothing to add up.
+        team = Team()
+    return hindsight_optimum(problem, team=team, tolerance=_POOLED_TOLERANCE)
+
+
+class Stages:
+    """`saved` holds what is done so far, as named arrays. `save` gets it every few seconds."""
+
+    def __init__(
+        self,
+        saved: Mapping[str, Any],
+        save: Callable[[Mapping[str, Any]], None],
+        progress: Progress,
+    ) -> None:
+        self._saved, self._save, self._progress = dict(saved), save, progress
+
+    def _under(self, prefix: str) -> dict[str, Any]:
+        items = self._saved.items()
+        return {name[len(prefix) :]: value for name, value in items if name.startswith(prefix)}
+
+    def _keep(self, prefix: str, arrays: Mapping[str, Any]) -> None:
+        self._saved |= {prefix + name: array for name, array in arrays.items()}
+
+    def pooled(self, simulation: Simulation) -> Optimum:
+        """Return the best fixed model for all training rows."""
+        if not self._under("pooled/"):
+            self._progress("pooled", 0, None)
+            problem, team = simulation.problem, simulation.team
+            self._keep("pooled/", vars(pooled_optimum(problem, team)))
+            self._save(self._saved)
+        found = self._under("pooled/")
+        return Optimum(found["x"], float(found["value"]), float(found["gap"]))
+
+    def network(self, simulation: Simulation, pooled: Optimum) -> tuple[Scene, dict[str, Any]]:
+        """Run the network to its end, and return its curves."""
+        scene = scene_of(simulation)
+        scene.found["optimum"] = pooled
+        recorder = Recorder(scene, ["regret", "disagreement"])
+        self._play("network", simulation, recorder)
+        return scene, recorder.curves()
+
+    def alone(self, simulation: Simulation) -> Floats | None:
+        """Return the models of agents that never talk, or None if they diverge."""
+        try:
+            self._play("alone", simulation, Recorder(scene_of(simulation), []))
+        except DivergedError:
+            return None
+        return np.asarray(models_of(simulation))
+
+    def _play(self, stage: str, simulation: Simulation, recorder: Recorder) -> None:
+        if self._under(f"{stage}/"):
+            restore(simulation, self._under(f"{stage}/run/"))
+            recorder.restore(self._under(f"{stage}/recorder/"))
+
+        def keep() -> None:
+            self._keep(f"{stage}/run/", snapshot(simulation))
+            self._keep(f"{stage}/recorder/", recorder.saved())
+
+        def save() -> None:
+            keep()
+            self._save(self._saved)
+
+        pacer = Pacer(save, simulation.team)
+
+        def after_chunk(played: int) -> None:
+            self._progress(stage, played, simulation.problem.stream.rounds)
+            pacer.tick()
+
+        self._progress(stage, simulation.played, simulation.problem.stream.rounds)
+        drive(simulation, recorder, after_chunk=after_chunk)
+        keep()
