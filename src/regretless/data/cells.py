@@ -75,8 +75,8 @@ def as_seconds(text: pl.Series, order: str | None) -> pl.Series:
         return pl.col(name).cast(pl.Float64, strict=False).fill_null(0)
 
     half = pl.col("half")
-    hour = pl.when(half.is_null()).then(number("hour"))
-    hour = hour.otherwise(number("hour") % 12 + 12 * (half == "pm").cast(pl.Int32))
+    from_half = number("hour") % 12 + 12 * (half == "pm").cast(pl.Int32)
+    hour = pl.when(half.is_null()).then(number("hour")).otherwise(from_half)
     zone = 60 * number("zone") + number("zone_minute")
     minutes = 60 * hour + number("minute") + pl.when(sign="-").then(zone).otherwise(-zone)
     only_clock = (pl.col("day") == "") & pl.col("hour").is_not_null()

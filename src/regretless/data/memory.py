@@ -87,7 +87,7 @@ def _cells(features: Any, name: str) -> tuple[Any, bool]:
         return _frame(columns, [str(c) if named else "" for c in features.columns], name), named
     sparse = hasattr(features, "tocsr")
     try:
-        array = features if sparse else np.asarray(features)
+        array: Any = features if sparse else np.asarray(features)
     except ValueError:
         raise InputError(f"the rows of {name} differ in length") from None
     if array.ndim != 2:
@@ -96,7 +96,7 @@ def _cells(features: Any, name: str) -> tuple[Any, bool]:
         raise InputError(f"{name} holds complex numbers")
     if sparse or array.dtype.kind in "biuf":
         if np.ma.isMaskedArray(features):
-            array = features.astype(np.float64).filled(np.nan)
+            array = np.ma.filled(features.astype(np.float64), np.nan)
         return (array.tocsr() if sparse else array), False
     names = [unnamed(i) for i in range(array.shape[1])]
     return _frame([_series(column) for column in array.T], names, name), False
