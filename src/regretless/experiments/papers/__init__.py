@@ -1,0 +1,1 @@
+"""The numerical sections of five papers, run again, with a verdict on each claim."""
