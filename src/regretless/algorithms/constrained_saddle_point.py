@@ -53,7 +53,7 @@ class ConstrainedSaddlePoint(Algorithm):
         return Needs(problem="constrained", weights=None, undirected=True)
 
     def default_step(self, scale: Scale) -> Schedule:
-        return Step(min(scale.plain_step, 0.5))
+        return Step(min(scale.plain_step, 0.25), power=0.25)
 
     def settled(self, scale: Scale) -> Self:
         settled = replace(

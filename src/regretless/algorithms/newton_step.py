@@ -57,7 +57,7 @@ class NewtonStep(Algorithm):
     def settled(self, scale: Scale) -> Self:
         beta = self.beta or 0.3 * math.sqrt(scale.batch)
         # Until H has grown, the method is gradient descent with the step 1 / (βε).
-        epsilon = self.epsilon or 1 / (beta * scale.plain_step)
+        epsilon = self.epsilon or 1 / (0.6 * beta * scale.plain_step)
         return dataclasses.replace(self, beta=beta, epsilon=epsilon)
 
     def init(self, x: Array, network: Neighbours) -> State:

@@ -75,7 +75,7 @@ def _solve(loss: Loss, domain: Domain, start: Array, data: Tree) -> tuple[Array,
         moved = last.ahead - slope / stiffness
         x = domain.project(moved - jnp.clip(moved, -l1 / stiffness, l1 / stiffness))
         move, turn = x - last.ahead, gradient(x) - slope
-        rounding = stiffness * jnp.finfo(x.dtype).eps * jnp.linalg.norm(x)
+        rounding = stiffness * np.finfo(x.dtype).eps * jnp.linalg.norm(x)
         # This is a subgradient at x of the whole objective, the domain's indicator included.
         residual = jnp.linalg.norm(turn - stiffness * move) + rounding
         momentum = jnp.where(move @ (x - last.x) < 0, 0, last.momentum)

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from regretless.problem.domains import Ball, Box, Domain, L1Ball, Simplex, WholeSpace
@@ -53,7 +54,7 @@ def _on_ball(ball: Ball, point: Array, metric: Array, wanted: Array) -> Array:
     (Moré and Sorensen, "Computing a Trust Region Step").
     """
     identity, pull = jnp.eye(len(point), dtype=point.dtype), _times(metric, point)
-    close = 1 + 16 * jnp.finfo(point.dtype).eps
+    close = 1 + 16 * np.finfo(point.dtype).eps
 
     def newton_step(carry: Any) -> Any:
         v, shift, _, steps = carry
@@ -150,6 +151,6 @@ def _released(domain: Domain, point: Array, metric: Array, face: _Face, price: A
         signs = jnp.where(face.held, jnp.where(slope > 0, -1, 1), signs)
     slope += price * signs
     low, high = _bounds(domain, signs)
-    noise = 4 * jnp.finfo(x.dtype).eps * _times(jnp.abs(metric), jnp.abs(x) + jnp.abs(point))
+    noise = 4 * np.finfo(x.dtype).eps * _times(jnp.abs(metric), jnp.abs(x) + jnp.abs(point))
     gains = face.held & (((slope < -noise) & (x < high)) | ((slope > noise) & (x > low)))
     return _Face(x, face.held & ~gains, signs, gains.any())

@@ -22,8 +22,9 @@ def solve_quadratic(
     lengths = np.linalg.norm(rows, axis=1)
     lengths[lengths == 0] = 1
     program = _Program(matrix, linear, rows / lengths[:, None], limits / lengths)
-    slack = np.maximum(program.limits, 1.0)
-    v, prices = np.zeros(len(linear)), 1 / slack
+    slack: Floats = np.maximum(program.limits, 1.0)
+    v: Floats = np.zeros(len(linear))
+    prices: Floats = 1 / slack
     best, least, idle = (v, slack, prices), np.inf, 0
     for _ in range(_MOST_STEPS):
         try:

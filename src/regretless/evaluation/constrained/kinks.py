@@ -26,7 +26,7 @@ def l1_weights(gradient: Callable[[Floats], Floats], size: int) -> Floats:
         return np.zeros(size)
     jumps = []
     for spread in (0.01, 1.0, 100.0):
-        point, half = spread * random.normal(size=size), random.permutation(size) % 2
+        point, half = spread * random.normal(size=size), random.permutation(size) % 2.0
         jumps.append(np.where(half, jump(point, half), jump(point, 1 - half)))
     weights = np.min([*jumps, at_origin], axis=0)
     return np.where(np.max(jumps, axis=0) < weights * (1 + 1e-6), weights, 0)

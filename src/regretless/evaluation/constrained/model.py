@@ -103,6 +103,7 @@ class Model:
     def _domain_rows(self, x: Floats, unit: float, sizes: int) -> list[tuple[Floats, Floats]]:
         domain, size = self.domain, len(x)
         moves, growths = np.eye(size, 2 + size + sizes, 2), np.eye(size, 2 + size + sizes, 2 + size)
+        blocks: list[tuple[Floats, Floats]]
         blocks = [(s * moves - growths, np.abs(x) - s * x) for s in (1, -1) if sizes]
         # Without a ceiling, a size that costs nothing would drift to infinity.
         free = (self.l1 == 0) & (type(domain) is not L1Ball)

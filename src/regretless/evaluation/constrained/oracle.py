@@ -70,7 +70,7 @@ class Oracle:
     def cost_curvature(self, x: Floats) -> Floats:
         """Estimate the total cost's Hessian."""
         share = len(jax.tree.leaves(self._sample)[0]) / self._rounds
-        return self._team.sum(np.asarray(_cost_hessian(self._problem, x, self._sample))) / share
+        return self._team.sum(np.asarray(_cost_hessian(self._problem, x, self._sample)) / share)
 
     def worst(self, x: Floats) -> Ints:
         """Return the keys of the largest constraints at x. One that is NaN counts as largest."""

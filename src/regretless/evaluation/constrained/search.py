@@ -20,7 +20,7 @@ from regretless.evaluation.hindsight import NoMinimiserError
 from regretless.problem.domains import Domain, WholeSpace
 
 _TOLERANCE = 1e-9
-_MOST_IDLE_STEPS = 8
+_MOST_IDLE_STEPS = 12
 _RUNAWAY = 1e15
 
 
@@ -81,19 +81,21 @@ class Search:
         return closed and self.centre.feasible if self._has_cost else closed or self.centre.feasible
 
     def run(self) -> "Search":
-        idle, thinned, model, size = 0, False, self._model, len(self.centre.x)
+        idle, kinked, model, size = 0, False, self._model, len(self.centre.x)
         for _ in range(int(np.clip(4e8 / size**3, 100, 1000))):
             if self._done or idle == _MOST_IDLE_STEPS:
                 break
-            if idle == _MOST_IDLE_STEPS // 2 and not thinned:
+            if idle >= _MOST_IDLE_STEPS // 2 and not kinked:
                 # Nearly equal cuts of a smooth function cost the last digits of Newton's step.
                 model.costs, model.constraints = model.costs.newest(), model.constraints.newest()
-                model.walls, thinned = model.walls.newest(), True
+                model.walls = model.walls.newest()
             target = self.centre.x + self._step()
             self._raise_lower_bound()
             hope = self._merit(self.centre) - model(target)
-            idle = idle + 1 if hope < 1e-3 * self._wanted else 0
-            self._judge(self._visit(model.inside(target)), hope, idle > 0)
+            settled = hope < self._wanted
+            kinked |= idle >= _MOST_IDLE_STEPS // 2 and not settled
+            idle = idle + 1 if settled else 0
+            self._judge(self._visit(model.inside(target)), hope, settled)
         return self
 
     def _raise_lower_bound(self) -> None:
@@ -124,7 +126,8 @@ class Search:
             if np.abs(part).max() < 1e10 * self._slope / self._length:
                 total += part
         values, vectors = np.linalg.eigh(total)
-        return (vectors * np.maximum(values, 0)) @ vectors.T
+        convex: Floats = (vectors * np.maximum(values, 0)) @ vectors.T
+        return convex
 
     def _judge(self, trial: Point | None, hope: float, idle: bool) -> None:
         """Move to the trial if it kept some of the model's promise, and adapt the damping."""
@@ -155,7 +158,7 @@ class Search:
         values, slopes = oracle.tangents(x, keys)
         if not all(np.isfinite(part).all() for part in (cost, slope, values, slopes)):
             return None
-        rest, violation = cost - model.l1 @ np.abs(x), float(values.max(initial=0))
+        rest, violation = cost - float(model.l1 @ np.abs(x)), float(values.max(initial=0))
         costs = Cuts.one(x, rest, slope - model.l1 * np.sign(x))
         constraints = Cuts.touching(x, values, slopes, keys)
         _require_below("the cost", model.costs, x, rest, abs(cost) + np.abs(slope).sum())
