@@ -57,7 +57,7 @@ class Recruiter:
     def __init__(self, dtype: str = "float64") -> None:
         self._dtype = dtype
         self._graphs: dict[Network, LocalGraph] = {}
-        self._models: dict[Hashable, Simulation] = {}
+        self._models: dict[Any, Simulation] = {}
 
     @in_float64
     def member(

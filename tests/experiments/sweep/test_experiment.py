@@ -1,3 +1,5 @@
+from dataclasses import dataclass, field, replace
+
 import numpy as np
 import polars as pl
 import pytest
@@ -7,11 +9,19 @@ import regretless as rl
 from regretless.evaluation import scene
 from regretless.experiments.problems.least_squares import least_squares
 from regretless.experiments.sweep import Method, Task
+from regretless.experiments.sweep.builder import Builder
 from regretless.experiments.sweep.figures import curve_figure
 from regretless.experiments.sweep.outcome import Estimate
 from regretless.experiments.sweep.runner import Sweep
-from regretless.experiments.sweep.write_up import summary_table, warnings_of, with_margin
+from regretless.experiments.sweep.settings import settings_of
+from regretless.experiments.sweep.write_up import (
+    document_of,
+    summary_table,
+    warnings_of,
+    with_margin,
+)
 from regretless.problem.tracking import tracking_game
+from regretless.report import to_markdown
 
 PROBLEM = least_squares(agents=4, rounds=150, dimension=2, domain=rl.WholeSpace())
 LOSSY = rl.graphs.ring(4).with_faults(drop=0.2, delay=1)
@@ -76,6 +86,7 @@ def test_a_diverging_setting_reports_the_single_runs_round(results):
     assert np.isnan(outcome.models).all()
     assert results.summary()["diverged"].to_list() == [0, 0, 3, 0, 0]
     assert results.summary()["network_regret"].is_null().arg_true().to_list() == [2]
+    assert f"diverged in round {min(outcome.diverged)}" in to_markdown(summary_table(results))
     own = results.curves().filter(setting=2, trial=1)
     assert own["round"].max() == failure.value.round - 1
     assert f"diverged in round {min(outcome.diverged)}" in warnings_of(results)[0]
@@ -103,6 +114,15 @@ def test_the_tables_hold_students_interval_of_the_tidy_curves(results):
     assert panel.series[3].high[-1] == pytest.approx(high / 150)
     assert panel.series[3].x[-1] == 150 * 8 * 2 * 8
     assert panel.series[2].label.endswith("(diverged)")
+
+
+def test_a_report_survives_every_run_diverging_at_once():
+    method = rl.GradientDescent(step=rl.Step(1e308))
+    steep = Task(PROBLEM, start=[1e3, 1e3])
+    results = rl.run_experiment(rl.Experiment(steep, LOSSY, method, trials=3))
+    assert results.curves().is_empty()
+    assert warnings_of(results) == ["gradient_descent diverged in round 1 (3 of 3 trials)."]
+    assert not document_of(results).figures
 
 
 def test_choosing_settings_explains_a_miss(results):
@@ -190,3 +210,20 @@ def test_a_games_regret_is_averaged_inside_its_bars():
 def test_mistakes_are_named_before_anything_runs(options, message):
     with pytest.raises(rl.InputError, match=message):
         Sweep(rl.Experiment(PROBLEM, LOSSY, "gradient_descent", **options))
+
+
+@dataclass(frozen=True)
+class Fitted(rl.GradientDescent):
+    size: int = field(default=0, init=False)
+
+    def for_problem(self, problem):
+        fitted = replace(self)
+        object.__setattr__(fitted, "size", problem.size)
+        return fitted
+
+
+def test_a_method_keeps_what_it_learned_of_the_problem_through_a_grid():
+    experiment = rl.Experiment(PROBLEM, LOSSY, Fitted(step=0.1), grid={"step.scale": [0.2]})
+    (setting,) = settings_of(experiment)
+    member, _ = Builder(experiment).run_of(setting, {}, 0)
+    assert (member.algorithm.size, member.algorithm.step.scale) == (2, 0.2)

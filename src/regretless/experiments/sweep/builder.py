@@ -174,12 +174,16 @@ def _private(privacy: Any, changes: dict[str, Any]) -> Any:
 
 def _settled(algorithm: Algorithm, changes: dict[str, Any], task: Task) -> Algorithm:
     """Change parts of a setting last, so that `step.scale` keeps the power the method chose."""
-    parts = {k: v for k, v in changes.items() if "." in k or isinstance(v, Mapping)}
-    whole = {key: value for key, value in changes.items() if key not in parts}
-    algorithm = configured(algorithm, whole).for_problem(task.problem)
     scale = scale_of(task.problem, row_energy=task.row_energy)
-    changed = configured(algorithm.settled(scale), parts)
-    # Settled afresh, a setting that follows another, as `step_y` does `step`, follows its change.
-    names = {key.partition(".")[0] for key in parts}
-    algorithm = dataclasses.replace(algorithm, **{name: getattr(changed, name) for name in names})
-    return algorithm.settled(scale)
+
+    def settle(method: Algorithm) -> Algorithm:
+        return method.for_problem(task.problem).settled(scale)
+
+    parts = {k: v for k, v in changes.items() if "." in k or isinstance(v, Mapping)}
+    algorithm = configured(algorithm, {k: v for k, v in changes.items() if k not in parts})
+    if parts:
+        changed = configured(settle(algorithm), parts)
+        # Settled afresh, a setting that follows another, as `step_y` does `step`, follows it here.
+        names = {key.partition(".")[0] for key in parts}
+        algorithm = dataclasses.replace(algorithm, **{n: getattr(changed, n) for n in names})
+    return settle(algorithm)

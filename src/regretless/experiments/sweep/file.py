@@ -41,7 +41,7 @@ class ExperimentFile:
         self._table = table = read_table(self.path)
         self._values = Values((self.path.parent / table.folder).resolve())
         self._stack = ExitStack()
-        private = any(each.privacy is not None for each in (table, *table.algorithm))
+        private = any([table.privacy, *(each.privacy for each in table.algorithm)])
         self._data = DataFiles(self._values.folder, self._stack, seed=table.seed, private=private)
         try:
             problems = self._labelled("problem", table.problem, self._problem)

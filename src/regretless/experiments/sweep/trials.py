@@ -131,6 +131,7 @@ class Player:
         missing = {name: why for name, why in recorder.missing.items() if name not in curves}
         if diverged:
             kept = is_recorded(curves["round"]) if curves else None
+            missing = missing if curves else {}
             curves = {name: curve[kept] for name, curve in curves.items()}
             models = jax.tree.map(lambda part: np.full(part.shape, np.nan), models)
         scores = dict(score(models)) if score and self.with_scores and not diverged else {}

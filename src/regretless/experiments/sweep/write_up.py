@@ -78,19 +78,12 @@ def summary_table(results: Results) -> Table:
     keys = list(dict.fromkeys([*_conditions(results), "algorithm", *results.varying]))
     tuned, measures = figures.tuned_keys(results), shown_measures(results)
     private = any(hasattr(each.privacy, "epsilon") for each in results)
-    troubled = any(each.first_divergence for each in results)
 
     def row(outcome: Outcome, won: bool) -> Iterator[Cell]:
         yield from (_text(outcome.labels.get(key)) for key in keys)
         yield from (_chosen(outcome, key) for key in tuned)
-        for name in (*measures, *results.scores):
-            final = final_or_nan(outcome, name)
-            text = None if np.isnan(final.mean) else with_margin(final)
-            yield Strong(text) if text and won and name == measures[0] else text
-        sent = final_or_nan(outcome, "bytes_sent").mean
-        yield None if np.isnan(sent) else _bytes(sent)
-        yield from [getattr(outcome.privacy, "epsilon", None)] * private
-        yield from [_divergence(outcome)] * troubled
+        yield from _values(outcome, [*measures, *results.scores], won)
+        yield from [_text(getattr(outcome.privacy, "epsilon", None))] * private
 
     rows = []
     for contest in _contests(results):
@@ -100,7 +93,7 @@ def summary_table(results: Results) -> Table:
         key.capitalize() if key in ("problem", "network", "algorithm") else key for key in keys
     ]
     header += [*(f"Best {key}" for key in tuned), *map(name_of, (*measures, *results.scores))]
-    header += ["Sent", *["Whole-run ε"] * private, *["Diverged"] * troubled]
+    header += ["Sent", *["Whole-run ε"] * private]
     return Table(header, rows, _caption(results, measures, rows))
 
 
@@ -115,10 +108,15 @@ def _chosen(outcome: Outcome, key: str) -> Cell:
     return grid.text_of(outcome.tuning.chosen[key]) + edge
 
 
-def _divergence(outcome: Outcome) -> Cell:
-    count = sum(map(bool, outcome.diverged))
-    text = f"{count} of {len(outcome.seeds)} trials, from round {outcome.first_divergence}"
-    return Badge(text, "bad") if count else None
+def _values(outcome: Outcome, names: list[str], won: bool) -> list[Cell]:
+    """Return a cell for each name, and one for the bytes sent."""
+    if outcome.first_divergence:
+        return [Badge(f"diverged in round {outcome.first_divergence}", "bad"), *[None] * len(names)]
+    finals = [final_or_nan(outcome, name) for name in names]
+    cells: list[Cell] = [None if np.isnan(final.mean) else with_margin(final) for final in finals]
+    if won:
+        cells[0] = Strong(with_margin(finals[0]))
+    return [*cells, _bytes(outcome.final("bytes_sent").mean)]
 
 
 def _caption(results: Results, measures: list[str], rows: list[list[Cell]]) -> str:
