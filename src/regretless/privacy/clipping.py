@@ -2,6 +2,7 @@
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from regretless.base.arrays import Tree
@@ -18,7 +19,7 @@ def equal_share(problem: BaseProblem, norm: int) -> float:
 
 def _powers(values: Array, norm: int) -> Array:
     """Return at least |values|^norm, even where a square would underflow to zero."""
-    return jnp.abs(values) if norm == 1 else values * values + jnp.finfo(values.dtype).tiny
+    return jnp.abs(values) if norm == 1 else values * values + np.finfo(values.dtype).tiny
 
 
 def _shrunk(values: Array, total_power: Array, bound: float, norm: int) -> Array:

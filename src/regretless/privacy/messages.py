@@ -103,7 +103,8 @@ class MessageGuard(Guard):
         parts, layout = jax.tree.flatten(message, is_leaf=lambda part: isinstance(part, Public))
         private = [None if isinstance(part, Public) else part for part in parts]
         noises = self.source.like(private, LAPLACE, at)
-        return layout.unflatten(
+        noisy = [
             part if noise is None else part + self.scale * noise
             for part, noise in zip(parts, noises, strict=True)
-        )
+        ]
+        return jax.tree.unflatten(layout, noisy)
