@@ -7,7 +7,7 @@ import pytest
 
 import regretless as rl
 from regretless import graphs
-from regretless.network.layouts import Dense, EdgeList, Table
+from regretless.network.layouts import Dense, EdgeList, Hubs, Table
 from regretless.network.local_graph import local_graph
 from tests.support import Gossip, idle, weights_played
 
@@ -44,7 +44,12 @@ def gossip(network, start, rounds, algorithm=None, **options):
 
 @pytest.mark.parametrize(
     ("network", "layout"),
-    [(graphs.grid(10), Table), (graphs.star(60), EdgeList), (graphs.complete(20), Dense)],
+    [
+        (graphs.grid(10), Table),
+        (graphs.star(60), Hubs),
+        (graphs.random_regular(300, degree=14), EdgeList),
+        (graphs.complete(20), Dense),
+    ],
 )
 def test_every_layout_multiplies_by_the_weights(network, layout):
     assert type(local_graph(network).layout) is layout

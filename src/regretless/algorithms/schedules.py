@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from regretless.base.compiling import stored
 from regretless.base.errors import InputError, require_non_negative, require_positive
 from regretless.base.settings import Settings
 
@@ -26,7 +27,7 @@ class Step(Settings):
         require_non_negative("the step's power", self.power)
 
     def __call__(self, t: Array) -> Array:
-        step: Array = self.scale * t**-self.power
+        step: Array = stored(self.scale * t**-self.power)
         return step
 
 

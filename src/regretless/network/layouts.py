@@ -41,7 +41,7 @@ class Layout(Settings, ABC):
 
 @dataclass(frozen=True)
 class EdgeList(Layout):
-    """A gather and a scatter: for graphs with hubs."""
+    """A gather and a scatter: for any graph."""
 
     source: Any
     target: Any
@@ -68,13 +68,8 @@ class Dense(EdgeList):
     heard: int
 
     def arrange(self, weights: Any, own_weights: Any) -> Any:
-        own = np.arange(self.agents)
-        if isinstance(weights, np.ndarray):
-            matrix = np.zeros((self.agents, self.heard))
-            matrix[self.target, self.source], matrix[own, own] = weights, own_weights
-            return matrix
-        empty = jnp.zeros((self.agents, self.heard), weights.dtype)
-        return empty.at[self.target, self.source].set(weights).at[own, own].set(own_weights)
+        matrix = _matrix((self.agents, self.heard), (self.target, self.source), weights)
+        return matrix + own_weights[:, None] * np.eye(self.agents, self.heard, dtype=weights.dtype)
 
     def mix(self, arranged: Any, heard: Array) -> Array:
         return jnp.tensordot(arranged, heard, axes=1)
@@ -110,20 +105,63 @@ class Table(Layout):
         return zip(self.edge, self.is_edge, strict=True)
 
 
+@dataclass(frozen=True)
+class Hubs(EdgeList):
+    """A table for most agents, and a matrix product for the few that hear very many."""
+
+    table: Table
+    ordinary: Any
+    """The edges that the table holds."""
+    hubs: Any
+    hub_edges: Any
+    hub_rows: Any
+    """For each of the hubs' edges, its hub's place in `hubs`."""
+    heard: int
+
+    def arrange(self, weights: Any, own_weights: Any) -> Any:
+        cells = self.hub_rows, self.source[self.hub_edges]
+        matrix = _matrix((len(self.hubs), self.heard), cells, weights[self.hub_edges])
+        return self.table.arrange(weights[self.ordinary], own_weights), matrix
+
+    def mix(self, arranged: Any, heard: Array) -> Array:
+        in_table, matrix = arranged
+        return self.table.mix(in_table, heard).at[self.hubs].add(jnp.tensordot(matrix, heard, 1))
+
+
+def _matrix(shape: tuple[int, int], cells: tuple[Any, Any], values: Any) -> Any:
+    if isinstance(values, np.ndarray):
+        matrix = np.zeros(shape)
+        matrix[cells] = values
+        return matrix
+    return jnp.zeros(shape, values.dtype).at[cells].set(values)
+
+
 def _rows(values: Array, rows: Array) -> Array:
     return values.at[rows].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
 def choose_layout(source: Ints, target: Ints, agents: int, heard: int) -> Layout:
     degrees = np.bincount(target, minlength=agents)
-    degree = int(degrees.max())
-    if degree <= _LARGEST_UNROLLED_DEGREE:
-        column = np.arange(len(target)) - np.repeat(np.cumsum(degrees) - degrees, degrees)
-        sources = np.tile(np.arange(agents, dtype=np.int32), (degree, 1))
-        edge, is_edge = np.zeros_like(sources), np.zeros(sources.shape, bool)
-        sources[column, target], edge[column, target] = source, np.arange(len(target))
-        is_edge[column, target] = True
-        return Table(sources, edge, is_edge)
+    if degrees.max() <= _LARGEST_UNROLLED_DEGREE:
+        return _table(source, target, agents)
     if len(target) >= _LEAST_DENSE_SHARE * agents * heard:
         return Dense(source, target, agents, heard)
-    return EdgeList(source, target, agents)
+    is_hub = degrees >= _LEAST_DENSE_SHARE * heard
+    if degrees[~is_hub].max() > _LARGEST_UNROLLED_DEGREE:
+        return EdgeList(source, target, agents)
+    hubs, hub_edges, rest = map(np.flatnonzero, (is_hub, is_hub[target], ~is_hub[target]))
+    table, hub_rows = (
+        _table(source[rest], target[rest], agents),
+        np.searchsorted(hubs, target[hub_edges]),
+    )
+    return Hubs(source, target, agents, table, rest, hubs, hub_edges, hub_rows, heard)
+
+
+def _table(source: Ints, target: Ints, agents: int) -> Table:
+    degrees = np.bincount(target, minlength=agents)
+    column = np.arange(len(target)) - np.repeat(np.cumsum(degrees) - degrees, degrees)
+    sources = np.tile(np.arange(agents, dtype=np.int32), (degrees.max(), 1))
+    edge, is_edge = np.zeros_like(sources), np.zeros(sources.shape, bool)
+    sources[column, target], edge[column, target] = source, np.arange(len(target))
+    is_edge[column, target] = True
+    return Table(sources, edge, is_edge)

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from regretless.base.compiling import stored
 from regretless.base.errors import InputError, require_positive
 from regretless.base.settings import Settings
 
@@ -46,6 +47,7 @@ class Ball(Domain):
         require_positive("radius", self.radius)
 
     def project(self, x: Array) -> Array:
+        x = stored(x)
         squared_norm = jnp.sum(x * x, axis=-1, keepdims=True)
         return x * (self.radius / jnp.sqrt(jnp.maximum(squared_norm, self.radius**2)))
 
@@ -91,6 +93,7 @@ class Simplex(Domain):
 
     def project(self, x: Array) -> Array:
         # The projection ignores a common shift, and removing it keeps large inputs exact.
+        x = stored(x)
         x = x - jnp.max(x, axis=-1, keepdims=True)
         return jnp.maximum(x - _threshold(x, 1.0), 0)
 
@@ -115,6 +118,7 @@ class L1Ball(Domain):
 
 
 def project_on_l1_ball(x: Array, radius: float) -> Array:
+    x = stored(x)
     size = jnp.abs(x)
     return jnp.sign(x) * jnp.maximum(size - jnp.maximum(_threshold(size, radius), 0), 0)
 

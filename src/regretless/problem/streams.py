@@ -1,7 +1,6 @@
 """Streams from arrays, from a seeded generator and from a Python iterator."""
 
 from collections.abc import Callable, Iterable
-from functools import partial
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -11,6 +10,7 @@ import numpy as np
 from jax import Array
 
 from regretless.base.arrays import Ints, Tree
+from regretless.base.compiling import Compiled
 from regretless.base.errors import InputError, require_count
 from regretless.base.precision import in_float64, is_float
 from regretless.base.randomness import key_for, keys_by_agent
@@ -178,7 +178,7 @@ class GeneratedStream(Stream):
     @in_float64
     def sample(self) -> Tree:
         """Return zeros in the shape of one round, which takes no compilation."""
-        shapes = _generated.eval_shape(self._generate, 1, 0, 0, np.arange(1), self._world)
+        shapes = _generated.jitted.eval_shape(self._generate, 1, 0, 0, np.arange(1), self._world)
         return jax.tree.map(
             lambda leaf: np.broadcast_to(
                 np.zeros((), leaf.dtype), (1, self.agents, *leaf.shape[2:])
@@ -199,8 +199,7 @@ class GeneratedStream(Stream):
         return jax.tree.map(lambda leaf: np.asarray(leaf)[: self.rounds - start], data)
 
 
-@partial(jax.jit, static_argnums=(0, 1))
-def _generated(
+def _generate_chunk(
     generate: Callable[[Draw], Tree], count: int, seed: int, start: int, agents: Array, world: Tree
 ) -> Tree:
     def one_agent(key: Array, t: Array, agent: Array) -> Tree:
@@ -214,6 +213,9 @@ def _generated(
         return jax.vmap(one_agent, in_axes=(0, None, 0))(keys, t, agents)
 
     return jax.vmap(one_round)(start + 1 + jnp.arange(count))
+
+
+_generated = Compiled(_generate_chunk, "generate", "count")
 
 
 class IteratorStream(Stream):

@@ -11,6 +11,7 @@ from jax import Array
 
 from regretless.algorithms.ledger import Ledger
 from regretless.base.arrays import Tree
+from regretless.base.compiling import stored
 from regretless.base.errors import InputError
 from regretless.network.faults import both
 from regretless.network.layouts import along
@@ -130,7 +131,7 @@ class Door:
     def _broadcast(self, values: Tree) -> tuple[Tree, Tree, Array | None, Array | None]:
         self._require_rows(values, len(self.agents), "agent")
         at = Moment(self.agents, self._t, self._ledger.count("exchanges", 0))
-        values = self._guard.outgoing(values, at)
+        values = stored(self._guard.outgoing(values, at))
         return values, *self._send(self._transport.share, values)
 
     def _send(

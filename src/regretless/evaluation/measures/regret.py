@@ -8,20 +8,21 @@ import numpy as np
 from jax import Array
 
 from regretless.base.arrays import Floats, Ints, Tree
+from regretless.base.compiling import Compiled
 from regretless.evaluation.recorder import Measure
 from regretless.evaluation.scene import Scene
 from regretless.problem.losses import Loss
 from regretless.runtime.observer import Trace
 
 
-@jax.jit
+@Compiled
 def losses_on_everyone(loss: Loss, decisions: Array, data: Tree) -> Array:
     """Return [rounds, decisions]: each decision's loss summed over this process's agents."""
     totals: Array = jax.lax.map(lambda each: loss.totals(*each), (decisions, data))
     return totals
 
 
-@jax.jit
+@Compiled
 def _own_losses(loss: Loss, decisions: Array, data: Tree) -> Array:
     return jnp.sum(jax.vmap(jax.vmap(loss))(decisions, data), axis=1)
 
