@@ -36,7 +36,7 @@ if TYPE_CHECKING:
     from regretless.experiments.result import Result
     from regretless.experiments.single_run import run
     from regretless.experiments.stepper import Stepper
-    from regretless.experiments.sweep import Experiment, run_experiment
+    from regretless.experiments.sweep import Experiment, Method, Task, run_experiment
     from regretless.network import graphs
     from regretless.network.network import Network
     from regretless.privacy.messages import MessagePrivacy
@@ -82,7 +82,7 @@ _EXPORTS = {
     "experiments.result": ["Result"],
     "experiments.single_run": ["run"],
     "experiments.stepper": ["Stepper"],
-    "experiments.sweep": ["Experiment", "run_experiment"],
+    "experiments.sweep": ["Experiment", "run_experiment", "Method", "Task"],
     "network": ["graphs"],
     "network.network": ["Network"],
     "privacy.messages": ["MessagePrivacy"],
@@ -129,6 +129,7 @@ __all__ = [
     "L1Ball",
     "Logistic",
     "MessagePrivacy",
+    "Method",
     "MirrorDescentAscent",
     "Model",
     "Needs",
@@ -157,6 +158,7 @@ __all__ = [
     "Step",
     "Stepper",
     "TargetMotion",
+    "Task",
     "TrackingLoss",
     "WholeSpace",
     "centralised",

@@ -89,7 +89,6 @@ def test_spilling_chunking_and_picking_agents_change_nothing(load, monkeypatch, 
         ({"deal": {"agents": 9}}, "fewer training rows"),
         ({"deal": {"agents": 2}, "site": "x"}, "--site"),
         ({"deal": {"split": "by-label"}, "private": True}, "by-label"),
-        ({"time": ("x",), "private": True}, "--time"),
     ],
 )
 def test_impossible_deals_are_refused(settings, message, load):

@@ -141,7 +141,7 @@ def test_a_schema_by_hand_encodes_any_layout(content, write):
 
 @pytest.mark.parametrize(
     ("row", "message"),
-    [("3,f,", "line 3 has no target"), ("NaN,f,no", "line 3.*NaN"), ("3,f,eh", "line 3.*'eh'")],
+    [("3,f,", "line 3.*no target"), ("NaN,f,no", "line 3.*NaN"), ("3,f,eh", "line 3.*'eh'")],
 )
 def test_private_rows_are_never_skipped(row, message, write, load):
     with pytest.raises(InputError, match=message):

@@ -207,3 +207,20 @@ def test_a_mistyped_column_gets_the_nearest_name(write, load):
 def test_fingerprints_follow_content(write, load):
     first, again = (load([write(CLEAN)]).fingerprints for _ in range(2))
     assert first == again != load([write(CLEAN.replace("1149", "1148"))]).fingerprints
+
+
+def test_accountants_negatives_are_numbers(write, load):
+    spelled = load([write("x,y\n(5),a\n2.5-,b\n4,a\n7,b\n", "books.csv")])
+    np.testing.assert_array_equal(spelled.x, load([write("x,y\n-5,a\n-2.5,b\n4,a\n7,b\n")]).x)
+
+
+def test_a_gap_in_a_workbook_costs_no_digits(tmp_path, write, load):
+    import xlsxwriter
+
+    rows = [["x", "y"], [1.234e-9, "a"], ["NA", "b"], [2.345e-9, "b"], [4.321e-9, "a"]]
+    with xlsxwriter.Workbook(tmp_path / "book.xlsx") as book:
+        sheet = book.add_worksheet()
+        for number, row in enumerate(rows):
+            sheet.write_row(number, 0, row)
+    text = "".join(f"{x},{y}\n" for x, y in rows)
+    np.testing.assert_allclose(load([tmp_path / "book.xlsx"]).x, load([write(text)]).x, atol=1e-12)

@@ -1,6 +1,7 @@
 """Tables whose cells have types: Parquet files and Excel workbooks."""
 
 import io
+import logging
 from collections.abc import Collection, Iterator
 from typing import Any
 
@@ -61,8 +62,7 @@ def workbook_blocks(
             return
         # Read again below the header, because numbers lose digits when they are read as text.
         start = rows[head.start][0]
-        body = book.load_sheet(sheet, header_row=None, skip_rows=start, schema_sample_rows=None)
-        table = body.to_polars()
+        table = _sheet_body(book, sheet, start)
     except fastexcel.FastExcelError as error:
         cause = str(error).splitlines()[0]
         raise InputError(
@@ -70,6 +70,35 @@ def workbook_blocks(
         ) from None
     table.columns = head.names
     yield from frame_blocks(table, source, start + 1, head.named)
+
+
+def _sheet_body(book: Any, sheet: str, start: int) -> pl.DataFrame:
+    def load(**how: Any) -> pl.DataFrame:
+        table: pl.DataFrame = book.load_sheet(
+            sheet, header_row=None, skip_rows=start, **how
+        ).to_polars()
+        return table
+
+    # The library logs a line for each empty column, which is no news to users.
+    log = logging.getLogger("fastexcel.types.dtype")
+    was_disabled, log.disabled = log.disabled, True
+    try:
+        table = load(schema_sample_rows=None)
+    finally:
+        log.disabled = was_disabled
+    # One "NA" turns a column into text with nine decimals, so those numbers are fetched again.
+    rounded = [
+        column
+        for column in table
+        if column.dtype == pl.String and column.cast(pl.Float64, strict=False).count()
+    ]
+    if rounded:
+        exact = load(dtypes="float")
+        for text in rounded:
+            numbers = exact[text.name]
+            lost = (text.cast(pl.Float64, strict=False) != numbers).fill_null(False)
+            table = table.with_columns(numbers.cast(pl.String).zip_with(lost, text))
+    return table
 
 
 def _choose_sheet(book: Any, source: str, wanted: str | None) -> str:

@@ -59,6 +59,8 @@ def as_numbers(text: pl.Series, decimal: str, unit: str | None = None) -> pl.Ser
     number = rf"^[+-]?(?:(?:{grouped}|\d*)(?:[{decimal}]\d*)?(?:e[+-]?\d+)?|inf|infinity)$"
     cell = pl.first().str.strip_suffix(unit.lower()).str.strip_chars() if unit else pl.first()
     cell = cell.str.replace_all(_SIGNS, "").str.replace("−", "-", literal=True)
+    # Accountants write −5 as (5) or 5-.
+    cell = cell.str.replace(r"^(?:\((.+)\)|(.+)-)$", "-${1}${2}")
     digits = cell.str.replace_all(f"[{group} '’]", "").str.replace(",", ".", literal=True)
     value = pl.when(cell.str.contains(number)).then(digits.cast(pl.Float64, strict=False))
     return text.to_frame().select(value).to_series()

@@ -1,10 +1,11 @@
 """From users' files to a stream of rounds, a schema and test rows."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 
@@ -25,6 +26,9 @@ from regretless.data.spill import Spill
 from regretless.data.store import Placed, StoredStream
 
 __all__ = ["Dataset", "InMemory", "draft_schema", "open_dataset"]
+
+BatchRule: TypeAlias = Callable[[int, Schema], int]
+"""Chooses the batch, in place of the dealing's, from the mean rows per agent and the schema."""
 
 
 class Dataset:
@@ -74,6 +78,7 @@ class Dataset:
         dealing: Dealing,
         schema: Schema | None,
         private: bool,
+        batch_rule: BatchRule | None,
     ) -> None:
         listing = Remarks()
         found = find_sources(sources, self._stack, listing)
@@ -89,6 +94,10 @@ class Dataset:
         agents = len(intake.site_names) or deals.count_agents(dealing, self.rows)
         self.schema = intake.schema or infer_schema(intake, training)
         self._encoder = Encoder(self.schema, intake.plan)
+        if private and (intake.sites is not None or ticks is not None):
+            listing.note("Each row's site and time are taken to be public, and are not protected.")
+        if batch_rule is not None:
+            dealing = replace(dealing, batch=batch_rule(-(-self.rows // agents), self.schema))
         if (
             agents * dealing.batch * (1 if self.schema.sparse else self.schema.features)
             > MAX_ROUND_VALUES
@@ -159,22 +168,26 @@ def open_dataset(
     test: Sources | None = None,
     schema: Schema | None = None,
     private: bool = False,
+    batch_rule: BatchRule | None = None,
 ) -> Dataset:
     """Read, encode and deal the rows. Use the result in a `with` statement.
 
-    With `private`, nothing about a row's encoding, agent or round depends on any other row's
-    content, and its agent and round do not depend on its own.
+    With `private`, a row's encoding depends on no other row, and its agent and round depend on
+    nothing but the rows' order, sites and times, which are taken to be public.
     """
     has_sites = options.site is not None or getattr(sources, "sites", None) is not None
     if has_sites and (dealing.agents is not None or dealing.split != "random"):
         raise InputError("--site makes each site an agent, so --agents and --split do not apply")
     if test and dealing.holdout:
         raise InputError("give either --test or --holdout, not both")
-    if private:
-        _require_blind_dealing(options, dealing)
+    if private and dealing.split == "by-label":
+        raise InputError(
+            "--split by-label cannot be used with --epsilon, because a row's agent would reveal "
+            "its label; use --split random"
+        )
     dataset = Dataset()
     try:
-        dataset._load(sources, test, options, dealing, schema, private)
+        dataset._load(sources, test, options, dealing, schema, private, batch_rule)
     except BaseException:
         dataset.close()
         raise
@@ -186,19 +199,6 @@ def draft_schema(sources: Sources, *, options: ReadOptions) -> Schema:
     with ExitStack() as stack:
         intake = take_in(find_sources(sources, stack, Remarks()), options, None, False, stack)
         return infer_schema(intake, np.ones(intake.rows, dtype=bool), with_ranges=True)
-
-
-def _require_blind_dealing(options: ReadOptions, dealing: Dealing) -> None:
-    for used, flag, fix in (
-        (dealing.split == "by-label", "--split by-label", "use --split random"),
-        (bool(options.time), "--time", "sort the file beforehand and --ignore the column"),
-        (options.site not in (None, "file"), "--site COL", "give a file a site, with --site file"),
-    ):
-        if used:
-            raise InputError(
-                f"{flag} cannot be used with --epsilon, because one row's content would decide "
-                f"where other rows go; {fix}"
-            )
 
 
 def _summary(schema: Schema) -> Iterator[str]:

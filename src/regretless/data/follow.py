@@ -55,7 +55,7 @@ class RowFeed:
             raise InputError("a node takes rows in the order of its file, so --time does not apply")
         self.rows_taken = skip_rows
         """Rows handed out so far, the skipped ones included."""
-        self.remarks = Remarks()
+        self.remarks = Remarks(private)
         self._schema = schema
         self._plan = Plan.from_schema(schema, roles_from_schema(schema, options), options, private)
         self._stack = ExitStack()

@@ -75,7 +75,7 @@ def take_in(
             )
 
     def attempt(sample: int | None) -> Intake:
-        remarks = Remarks()
+        remarks = Remarks(private)
         plan = Plan(options, roles, Findings({}, {}, Conventions()), private, first.width)
         if schema is not None:
             plan = Plan.from_schema(schema, roles, options, private)

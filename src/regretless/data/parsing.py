@@ -158,11 +158,6 @@ class _Parser:
         for reason, marks in gaps.items():
             skipped[reason] = np.flatnonzero(marks.to_numpy() & keep)
             keep[skipped[reason]] = False
-            if self.plan.private and len(skipped[reason]):
-                raise InputError(
-                    f"{block.origin.at(skipped[reason][0])} has {reason}; with --epsilon a row "
-                    "cannot be skipped, because that would move the others: remove or complete it"
-                )
         parsed = self._parse(block.take(np.flatnonzero(keep)))
         for reason, rows in skipped.items():
             if len(rows):

@@ -30,6 +30,11 @@ class Plan:
             options.decimal or schema.decimal, options.date_order or schema.date_order
         )
         dimension = schema.indexed.dimension if schema.indexed else None
+        # Among unnamed categories, a first row with rare values would pass for a header.
+        nameless = all(name.startswith("column ") for name in roles.features)
+        has_words = any(column.categories for column in schema.columns)
+        if options.header is None and nameless and (private or has_words):
+            options = replace(options, header=False)
         return cls(options, roles, Findings(kinds, units, conventions), private, dimension)
 
     def features(self, *kinds: Kind) -> list[str]:

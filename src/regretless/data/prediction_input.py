@@ -19,14 +19,19 @@ _DEFAULTS = ReadOptions()
 
 
 def encoded_batches(
-    sources: Sources, *, schema: Schema, options: ReadOptions = _DEFAULTS
+    sources: Sources,
+    *,
+    schema: Schema,
+    options: ReadOptions = _DEFAULTS,
+    remarks: Remarks | None = None,
 ) -> Iterator[Any]:
     """Yield features, dense or CSR, with one row for each row of data, in order.
 
     The target may be there or not. Columns are matched by name, or by position without a header.
+    `remarks` collects what was guessed or passed over.
     """
     plan = Plan.from_schema(schema, roles_from_schema(schema, options, labelled=False), options)
-    encoder, remarks = Encoder(schema, plan), Remarks()
+    encoder, remarks = Encoder(schema, plan), remarks or Remarks()
     with ExitStack() as stack:
         for source in find_sources(sources, stack, remarks):
             for block in parse_source(source, plan, remarks):

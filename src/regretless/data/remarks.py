@@ -3,11 +3,14 @@
 from collections import Counter
 from collections.abc import Sequence
 
+from regretless.base.errors import InputError
+
 
 class Remarks:
     """Collects notes, warnings and skipped rows, each said once."""
 
-    def __init__(self) -> None:
+    def __init__(self, private: bool = False) -> None:
+        self._private = private
         self._notes: dict[str, None] = {}
         self._warnings: dict[str, None] = {}
         self._skipped: Counter[str] = Counter()
@@ -20,6 +23,11 @@ class Remarks:
         self._warnings[sentence] = None
 
     def skip(self, reason: str, count: int, first: str) -> None:
+        if self._private and reason != "empty":
+            raise InputError(
+                f"{first} cannot be skipped ({reason}), because with --epsilon a row's content "
+                "must not move the others; remove or complete it"
+            )
         self._skipped[reason] += count
         self._first.setdefault(reason, first)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 from regretless.base.errors import InputError
@@ -14,6 +15,8 @@ from regretless.experiments.learning.settings import LearnSettings
 from regretless.experiments.learning.sources import as_sources
 from regretless.experiments.learning.stages import Progress
 from regretless.experiments.networks import is_family
+from regretless.experiments.private_defaults import private_batch
+from regretless.privacy.rows import RowPrivacy
 
 _DEFAULT_SHARING_AGENTS = 10
 
@@ -48,19 +51,26 @@ def opened(job: Job, listener: Listener) -> Dataset:
     setup.check_settings(job.settings)
     if job.earlier is not None:
         continuing.require_continuable(job.earlier, job.settings)
+    privacy = setup.privacy_of(job.settings)
     dataset = open_dataset(
         as_sources(job.data),
         options=job.reading,
         dealing=_dealing(job),
         test=None if job.test is None else as_sources(job.test),
         schema=job.schema if job.earlier is None else job.earlier.schema,
-        private=job.settings.epsilon is not None,
+        private=privacy is not None,
+        batch_rule=partial(_noisy_batch, privacy) if privacy and job.batch is None else None,
     )
     for note in dataset.notes:
         listener.note(note)
     for warning in dataset.warnings:
         listener.warning(warning)
     return dataset
+
+
+def _noisy_batch(privacy: RowPrivacy, rows_per_agent: int, schema: Schema) -> int:
+    outputs = len(schema.labels) if schema.task == "multiclass" else 1
+    return private_batch(rows_per_agent, schema.features * outputs, privacy)
 
 
 def _wanted_agents(job: Job) -> int | None:

@@ -28,7 +28,7 @@ def job_from(
     changes: Mapping[str, Any] | None = None,
     **options: Any,
 ) -> Job:
-    """Settings that are None take their default, or the value that a saved model was learnt with."""
+    """A setting that is None takes its default, or the value that the saved model had."""
     given = {name: value for name, value in options.items() if value is not None}
     dealing = {name: given.pop(name) for name in _DEALING if name in given}
     earlier = load_model(from_model) if isinstance(from_model, str | Path) else from_model
