@@ -36,7 +36,7 @@ def test_many_blocks_compile_once_and_each_member_follows_its_own_recursion():
         for step in steps:
             member = recruiter.member(trial, RING, rl.GradientDescent(step=step), seed=seed)
             expected[member] = by_hand(centres, step)
-    blocks, compiled = in_blocks(expected), play_block._cache_size()
+    blocks, compiled = in_blocks(expected), play_block.jitted._cache_size()
     assert len(blocks) == 6
     for block in blocks:
         batch = Batch(block, keep_decisions=False)
@@ -51,7 +51,7 @@ def test_many_blocks_compile_once_and_each_member_follows_its_own_recursion():
                 assert diverged is None
                 np.testing.assert_allclose(models, wanted, rtol=1e-12)
     assert not expected
-    assert play_block._cache_size() == compiled + 1
+    assert play_block.jitted._cache_size() == compiled + 1
 
 
 def test_trials_of_one_setting_share_a_block():

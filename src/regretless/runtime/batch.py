@@ -1,13 +1,14 @@
 """A block of runs, played together by mapping the compiled loop over their numbers."""
 
 from collections.abc import Sequence
-from functools import cache, partial
+from functools import cache
 from typing import Any
 
 import jax
 import numpy as np
 
 from regretless.base.arrays import Tree
+from regretless.base.compiling import Compiled
 from regretless.base.precision import in_float64, to_numpy
 from regretless.problem.rows import SparseFeatures
 from regretless.runtime.blocks import Block, Layout, Member, even_share
@@ -18,8 +19,7 @@ from regretless.runtime.observer import Trace
 _CHUNK_BYTES = 32 * 2**20
 
 
-@partial(jax.jit, static_argnames=("layout", "keep_decisions"))
-def play_block(
+def _play_block(
     plan: Plan,
     carry: Carry,
     start: Any,
@@ -45,6 +45,9 @@ def play_block(
     play_row = jax.vmap(play, (axes(layout.by_column), -1, None), carry_last)
     played: Played = jax.vmap(play_row, (axes(layout.by_row), 0, 0))(leaves, carry, data)
     return played
+
+
+play_block = Compiled(_play_block, "layout", "keep_decisions")
 
 
 class Batch:

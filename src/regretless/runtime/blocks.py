@@ -14,6 +14,7 @@ import numpy as np
 from regretless.algorithms.algorithm import Algorithm
 from regretless.algorithms.catalogue import require_fit
 from regretless.base.arrays import Tree
+from regretless.base.compiling import Compiled
 from regretless.base.errors import InputError
 from regretless.base.precision import cast_floats, in_float64, to_numpy
 from regretless.network.local_graph import LocalGraph, local_graph
@@ -27,7 +28,7 @@ _MOST_MEMBERS = 16
 _STATE_BYTES = 2**19
 """A block's state stays in a core's cache."""
 
-_first_state = jax.jit(first_state)
+_first_state = Compiled(first_state)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

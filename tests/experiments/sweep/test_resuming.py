@@ -57,12 +57,12 @@ def break_off(folder, at=60):
 
 
 def test_chunks_blocks_and_threads_share_one_compilation(whole):
-    compiled = batch.play_block._cache_size()
+    compiled = batch.play_block.jitted._cache_size()
     single = dataclasses.replace(
         experiment(), grid={"step": np.arange(1, 10) / 16}, dtype="float32"
     )
     results = rl.run_experiment(single, threads=2)
-    assert batch.play_block._cache_size() == compiled + 1
+    assert batch.play_block.jitted._cache_size() == compiled + 1
     np.testing.assert_allclose(results.outcomes[0].models, whole.outcomes[0].models, rtol=1e-4)
 
 
