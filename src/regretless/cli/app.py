@@ -9,8 +9,11 @@ import typer
 
 from regretless import __version__
 from regretless.base.errors import RegretlessError
-from regretless.cli import algorithms, learn, predict, run, schema
+from regretless.cli import algorithms, learn, predict, reproduce, run, schema
+from regretless.cli.ranks import as_rank
 from regretless.cli.terminal import printable
+
+_SHARED_BY_RANKS = ("demo", "learn", "run")
 
 app = typer.Typer(
     add_completion=False,
@@ -26,6 +29,7 @@ for command in (
     schema.schema,
     algorithms.algorithms,
     run.run,
+    reproduce.reproduce,
 ):
     app.command()(command)
 
@@ -48,7 +52,8 @@ def _options(
 
 def main() -> None:
     try:
-        app(prog_name="regretless")
+        with as_rank(shared=any(name in _SHARED_BY_RANKS for name in sys.argv[1:2])):
+            app(prog_name="regretless")
     except RegretlessError as error:
         print(f"error: {printable(str(error))}", file=sys.stderr)
         sys.exit(2)

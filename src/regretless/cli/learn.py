@@ -114,7 +114,6 @@ def learn(
 
 
 def _carry_out(job: Any, folder: Any) -> None:
-    from regretless.experiments.learning import comparison
     from regretless.experiments.learning.job import carry_out_in
     from regretless.experiments.learning.preparation import Listener
     from regretless.report.learning import write_outcome
@@ -126,6 +125,13 @@ def _carry_out(job: Any, folder: Any) -> None:
     except KeyboardInterrupt:
         warn("interrupted; repeat the command with --resume to finish the run")
         raise typer.Exit(130) from None
+    if summary:  # Under MPI, only rank 0 has one.
+        _print_summary(summary, folder.path)
+
+
+def _print_summary(summary: dict[str, Any], folder: Path) -> None:
+    from regretless.experiments.learning import comparison
+
     say()
     if summary["network"]:
         table = comparison.comparison_table(summary)
@@ -134,4 +140,4 @@ def _carry_out(job: Any, folder: Any) -> None:
     say(summary["verdict"])
     if summary["privacy"]:
         say(comparison.privacy_sentence(summary["privacy"]))
-    say(f"Report: {folder.path / 'report.html'}")
+    say(f"Report: {folder / 'report.html'}")

@@ -22,11 +22,13 @@ class Result:
     """The method, with the settings that it chose."""
     rounds: int
     models: Tree
-    """Each agent's result, [agents, dimension]."""
+    """Each agent's result, [agents, dimension]. None in ranks that `gather` leaves out."""
     model: Tree
     """The network's one result: the mean of the agents' models."""
     state: State
     """The algorithm's last state, for this process's agents."""
+    held: Ints
+    """The numbers of those agents: all, except under MPI."""
     curves: dict[str, Any]
     """Each measure at the rounds in `curves["round"]`."""
     scored: Ints
@@ -58,28 +60,32 @@ class Result:
 def result_of(
     simulation: Simulation, scene: Scene, recorder: Recorder, decisions: Tree = None
 ) -> Result:
-    models = from_everyone(simulation.team, simulation.models(), axis=0)
+    team = simulation.team
+    models = from_everyone(team, simulation.models(), axis=0)
     curves, optimum = recorder.curves(), scene.found.get("optimum")
     return Result(
         algorithm=simulation.algorithm,
         rounds=simulation.played,
         models=models,
-        model=simulation.problem.assemble(models),
+        model=team.from_first(lambda: simulation.problem.assemble(models)),
         state=simulation.state(),
+        held=simulation.graph.agents,
         curves=curves,
         scored=scene.scored,
         optimum=None if isinstance(optimum, Exception) else optimum,
-        decisions=None if decisions is None else from_everyone(simulation.team, decisions, axis=1),
+        decisions=None if decisions is None else from_everyone(team, decisions, axis=1),
         privacy=simulation.guarantee(),
         missing={name: why for name, why in recorder.missing.items() if name not in curves},
     )
 
 
 def from_everyone(team: Team, rows: Tree, *, axis: int) -> Tree:
-    """Join the processes' rows along the agents' axis, in the agents' order."""
+    """Join the processes' rows in the agents' order. A process that does not collect gets None."""
     if team.agents is None:
         return rows
-    order = np.argsort(np.concatenate(team.gather(team.agents)))
-    return jax.tree.map(
-        lambda part: np.concatenate(team.gather(part), axis=axis).take(order, axis=axis), rows
-    )
+    everyone = team.collect((team.agents, rows))
+    if not everyone:
+        return None
+    agents, parts = zip(*everyone, strict=True)
+    order = np.argsort(np.concatenate(agents))
+    return jax.tree.map(lambda *each: np.concatenate(each, axis).take(order, axis), *parts)

@@ -10,7 +10,7 @@ import numpy as np
 from regretless.algorithms.algorithm import Algorithm
 from regretless.algorithms.gossip_adagrad import GossipAdaGrad
 from regretless.base.arrays import Tree
-from regretless.base.errors import InputError, require_count
+from regretless.base.errors import InputError, require_choice, require_count
 from regretless.evaluation.recorder import Recorder
 from regretless.evaluation.scene import Scene, scored_agents
 from regretless.experiments.result import Result, result_of
@@ -20,6 +20,7 @@ from regretless.problem.problem import BaseProblem
 from regretless.problem.stream import Stream
 from regretless.problem.streams import FirstRounds
 from regretless.runtime.driver import drive
+from regretless.runtime.mpi.team import joined
 from regretless.runtime.observer import Trace
 from regretless.runtime.simulation import Simulation
 
@@ -39,8 +40,11 @@ def run(
     dtype: str = "float64",
     chunk: int | None = None,
     progress: Callable[[int], None] | None = None,
+    gather: str = "all",
 ) -> Result:
     """Let a network learn a problem in one pass, and score it.
+
+    Under an MPI launcher, the ranks share the agents, and all must make the same call.
 
     Args:
         algorithm: the method; `GossipAdaGrad` by default.
@@ -56,24 +60,28 @@ def run(
         privacy: a differential privacy setting.
         dtype: `float64` or `float32`.
         chunk: rounds per compiled call. It never changes the decisions.
-        progress: called with the number of rounds played, after each chunk.
+        progress: called with the number of rounds played, after each chunk, in rank 0.
+        gather: the ranks that get all agents' models and decisions: `all`, or `first` for rank 0.
     """
-    simulation = Simulation(
-        for_run(problem, seed, rounds),
-        network,
-        GossipAdaGrad() if algorithm is None else algorithm,
-        seed=seed,
-        start=start,
-        dtype=dtype,
-        privacy=privacy,
-    )
-    scene = scene_of(simulation, scored)
-    recorder = Recorder(scene, measures)
-    history = History(recorder)
-    observer = history if keep_decisions else recorder
-    drive(simulation, observer, chunk=chunk, after_chunk=progress)
-    decisions = history.ending_with(simulation.decisions()) if keep_decisions else None
-    return result_of(simulation, scene, recorder, decisions)
+    require_choice("gather", gather, ("all", "first"))
+    with joined(everywhere=gather == "all") as team:
+        simulation = Simulation(
+            for_run(problem, seed, rounds),
+            network,
+            GossipAdaGrad() if algorithm is None else algorithm,
+            seed=seed,
+            start=start,
+            dtype=dtype,
+            privacy=privacy,
+            team=team,
+        )
+        scene = scene_of(simulation, scored)
+        recorder = Recorder(scene, measures)
+        history = History(recorder)
+        observer = history if keep_decisions else recorder
+        drive(simulation, observer, chunk=chunk, after_chunk=progress if team.rank == 0 else None)
+        decisions = history.ending_with(simulation.decisions()) if keep_decisions else None
+        return result_of(simulation, scene, recorder, decisions)
 
 
 def for_run(problem: BaseProblem, seed: int | None, rounds: int | None = None) -> BaseProblem:

@@ -7,6 +7,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from regretless.base.arrays import Ints
 from regretless.base.errors import InputError
 from regretless.base.precision import in_float64
 from regretless.network.local_graph import incoming_edges
@@ -22,37 +23,59 @@ def named_leaves(tree: Any) -> dict[str, Any]:
     return {jax.tree_util.keystr(path, simple=True, separator="/"): leaf for path, leaf in flat}
 
 
-def _own_rows(simulation: Simulation, total: int) -> Any:
-    """Index this process's rows of an array that has one for each agent, or for each edge."""
-    agents = simulation.team.agents
-    if agents is not None and total == simulation.network.agents:
-        return agents
-    return incoming_edges(simulation.network, agents)
+def _holdings(simulation: Simulation) -> list[tuple[Ints, Ints]]:
+    """Collect the numbers of each process's agents, and of their edges."""
+    team = simulation.team
+    return team.collect((team.agents, incoming_edges(simulation.network, team.agents)))
+
+
+def _rows(simulation: Simulation, holding: tuple[Ints, Ints], total: int) -> Ints:
+    """Index a process's rows of an array that has one for each agent, or for each edge."""
+    return holding[0] if total == simulation.network.agents else holding[1]
 
 
 def snapshot(simulation: Simulation) -> dict[str, Any]:
-    team, arrays = simulation.team, {"played": np.asarray(simulation.played)}
-    for name, leaf in named_leaves(simulation.carry).items():
-        arrays[name] = np.asarray(leaf)
-        if team.agents is not None and leaf.ndim:
-            parts = team.gather(arrays[name])
-            rows = team.gather(_own_rows(simulation, sum(map(len, parts))))
-            arrays[name] = np.concatenate(parts)[np.argsort(np.concatenate(rows))]
-    return arrays
+    """Return the whole run's arrays. A process that does not collect gets only single numbers."""
+    team = simulation.team
+    arrays = {name: np.asarray(leaf) for name, leaf in named_leaves(simulation.carry).items()}
+    if team.agents is not None:
+        holdings = _holdings(simulation)
+        for name in [name for name, array in arrays.items() if array.ndim]:
+            if parts := team.collect(arrays.pop(name)):
+                total = sum(map(len, parts))
+                rows = np.concatenate([_rows(simulation, each, total) for each in holdings])
+                arrays[name] = np.concatenate(parts)[np.argsort(rows)]
+    return {"played": np.asarray(simulation.played)} | arrays
 
 
 @in_float64
 def restore(simulation: Simulation, arrays: Mapping[str, Any]) -> None:
+    """Go on from a snapshot that any number of processes made. Only rank 0's is read."""
+    if simulation.team.agents is not None:
+        arrays = _dealt(simulation, arrays)
     leaves = []
     for name, leaf in named_leaves(simulation.carry).items():
         saved = arrays.get(name)
-        if saved is not None and saved.ndim:
-            saved = saved[_own_rows(simulation, len(saved))]
         if saved is None or saved.shape != leaf.shape:
             raise InputError(f"the checkpoint does not fit this run: its {name} differs in shape")
         leaves.append(saved.astype(leaf.dtype))
     simulation.carry = jax.device_put(jax.tree.structure(simulation.carry).unflatten(leaves))
     simulation.played = int(arrays["played"])
+
+
+def _dealt(simulation: Simulation, arrays: Mapping[str, Any]) -> dict[str, Any]:
+    """Return this process's rows of rank 0's arrays, without those that fit no part of the run."""
+    sizes = simulation.network.agents, len(simulation.network.senders)
+
+    def share(holding: tuple[Ints, Ints]) -> dict[str, Any]:
+        return {
+            name: array[_rows(simulation, holding, len(array))] if array.ndim else array
+            for name, array in arrays.items()
+            if not array.ndim or len(array) in sizes
+        }
+
+    holdings = _holdings(simulation)
+    return simulation.team.scatter(list(map(share, holdings)) if simulation.team.rank == 0 else [])
 
 
 class Pacer:

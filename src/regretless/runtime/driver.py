@@ -7,6 +7,8 @@ import numpy as np
 
 from regretless.base.arrays import Tree
 from regretless.base.errors import require_count
+from regretless.problem.rows import Rows, SparseFeatures
+from regretless.problem.stream import Stream
 from regretless.runtime.observer import Observer, Trace
 from regretless.runtime.simulation import Simulation
 
@@ -15,10 +17,19 @@ _LONGEST_CHUNK = 4096
 _LONGEST_UNBOUNDED_CHUNK = 256
 
 
+def _bytes_per_round(stream: Stream) -> int:
+    sample = stream.sample()
+    size: int = sum(part.nbytes for part in jax.tree.leaves(sample))
+    if isinstance(sample, Rows) and isinstance(sample.features, SparseFeatures):
+        # A chunk is padded to its widest row, which may be far wider than the first round's.
+        size *= -(-getattr(stream, "widest", 1) // max(sample.features.values.shape[-1], 1))
+    return size
+
+
 def chunk_length(simulation: Simulation, keep_decisions: bool) -> int:
     """Return how many rounds fit the chunk's budget. Every process gets the same answer."""
     problem = simulation.problem
-    per_round = sum(part.nbytes for part in jax.tree.leaves(problem.stream.sample()))
+    per_round = _bytes_per_round(problem.stream)
     if keep_decisions:
         per_round += 8 * problem.size * problem.agent_count
     longest = min(problem.stream.rounds or _LONGEST_UNBOUNDED_CHUNK, _LONGEST_CHUNK)

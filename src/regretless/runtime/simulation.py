@@ -9,6 +9,7 @@ from regretless.algorithms.algorithm import Algorithm, State
 from regretless.algorithms.catalogue import require_fit
 from regretless.algorithms.scale import scale_of
 from regretless.base.arrays import Tree
+from regretless.base.compiling import Compiled
 from regretless.base.errors import DivergedError, InputError, require_choice, require_count
 from regretless.base.precision import cast_floats, in_float64, is_float, to_numpy
 from regretless.network.local_graph import local_graph
@@ -19,8 +20,8 @@ from regretless.runtime.loop import Carry, Plan, Played, first_state, play_chunk
 from regretless.runtime.team import Team
 from regretless.runtime.transport import Transport
 
-compiled_chunk = jax.jit(play_chunk, static_argnames="keep_decisions")
-_compiled_first_state = jax.jit(first_state)
+compiled_chunk = Compiled(play_chunk, "keep_decisions")
+_compiled_first_state = Compiled(first_state)
 
 
 class Simulation:
@@ -47,7 +48,12 @@ class Simulation:
         if seed is not None:
             require_count("seed", seed, least=0)
         require_fit(algorithm, problem, network)
-        self.problem, self.network, self.team = problem, network, team or Team()
+        self.problem, self.network, self.team = problem, network, (team or Team()).over(network)
+        if team is not None and self.team.size < team.size and privacy and seed is None:
+            raise InputError(
+                f"each of {team.size} ranks would repeat this run of one agent with other secret "
+                "noise, and so spend its privacy again; run it in one process"
+            )
         self.algorithm = algorithm.for_problem(problem).settled(scale_of(problem))
         self.dtype, self.seed, self.privacy = np.dtype(dtype), seed, privacy
         self.played = 0
@@ -58,7 +64,7 @@ class Simulation:
         self.readers = problem.readers(agents)
         self.graph = local_graph(network, agents)
         conserve = (None,) if self.algorithm.needs.weights == "column" else ()
-        parts = self.algorithm, problem, self.graph, transport or Transport(), Guard()
+        parts = self.algorithm, problem, self.graph, transport or self.team.transport(), Guard()
         plan = self._on_device(Plan(*parts, np.int64(seed or 0), conserve))
         decisions = jax.tree.map(
             lambda part: part if agents is None else part[agents], problem.first_decisions(start)
@@ -71,6 +77,9 @@ class Simulation:
             plan = plan._replace(guard=self._on_device(guard))
             # The guard refuses what it cannot protect as soon as a round is traced.
             rehearse(plan, state, self.round_shapes)
+        # Ranks that differed in these would wait for each other's messages for ever.
+        facts = {"the method": self.algorithm.label, "its exchanges": self.usage.exchanges}
+        self.team.require_same(facts | {"the seed": seed, "dtype": dtype})
         self.plan: Plan = plan
         self.carry = Carry(state, jax.device_put(memory))
 
@@ -89,6 +98,7 @@ class Simulation:
     def begin(self, data: Tree, count: int, *, keep_decisions: bool = False) -> Played:
         """Start on the first `count` rounds of a chunk, in the background. `finish` keeps them."""
         start = self.earlier + self.played
+        self.team.keep_step(start, count)
         played: Played = compiled_chunk(
             self.plan, self.carry, start, count, data, keep_decisions=keep_decisions
         )

@@ -1,6 +1,7 @@
 """Turning a run into a model, and a saved model back into a run."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -15,10 +16,13 @@ from regretless.runtime.simulation import Simulation
 _STATE = "state/"
 
 
-def models_of(simulation: Simulation) -> np.ndarray:
-    """Return each agent's model. Agents that share one decision all have the assembled one."""
-    models: np.ndarray = from_everyone(simulation.team, simulation.models(), axis=0)
-    if simulation.problem.kind == "shared":
+def models_of(simulation: Simulation) -> Any:
+    """Return each agent's model, or None in a process that does not collect.
+
+    Agents that share one decision all have the assembled one.
+    """
+    models = from_everyone(simulation.team, simulation.models(), axis=0)
+    if models is not None and simulation.problem.kind == "shared":
         return np.broadcast_to(simulation.problem.assemble(models), models.shape)
     return models
 
@@ -31,6 +35,7 @@ def model_of(
     agents: Sequence[str],
     rows: int,
 ) -> Model:
+    """Return the run's model. In a process that does not collect, it has no weights or state."""
     guarantee = simulation.guarantee()
     arrays = snapshot(simulation).items()
     return Model(
@@ -65,10 +70,17 @@ def require_continuable(model: Model, settings: LearnSettings) -> None:
 
 def go_on_from(model: Model, simulation: Simulation, agents: Sequence[str]) -> None:
     """Give each agent its saved state. One that is new starts from the mean of the others."""
+    arrays = snapshot(simulation)
+    if simulation.team.rank == 0:
+        _take_over(model, arrays, agents)
+    restore(simulation, arrays)
+    simulation.earlier = model.rounds
+
+
+def _take_over(model: Model, arrays: dict[str, Any], agents: Sequence[str]) -> None:
     saved_row = {name: row for row, name in enumerate(model.agents)}
     rows = [saved_row.get(name, len(saved_row)) for name in agents]
     same_agents = tuple(agents) == model.agents
-    arrays = snapshot(simulation)
     for name, saved in model.state.items():
         fresh = arrays.get(_STATE + name)
         if fresh is None or fresh.shape[1:] != saved.shape[1:]:
@@ -77,5 +89,3 @@ def go_on_from(model: Model, simulation: Simulation, agents: Sequence[str]) -> N
             arrays[_STATE + name] = saved
         elif (len(saved), len(fresh)) == (len(model.agents), len(agents)):
             arrays[_STATE + name] = np.concatenate([saved, saved.mean(axis=0)[None]])[rows]
-    restore(simulation, arrays)
-    simulation.earlier = model.rounds

@@ -1,7 +1,8 @@
 """The main job: learn from rows, and say whether cooperating was worth it."""
 
 import dataclasses
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -20,48 +21,92 @@ from regretless.experiments.learning.preparation import (
     rows_so_far,
     setup_of,
 )
-from regretless.experiments.learning.stages import Stages
+from regretless.experiments.learning.stages import Progress, Stages
 from regretless.experiments.learning.summary import summary_of
 from regretless.experiments.output_folder import OutputFolder
 from regretless.network.network import Network
+from regretless.runtime.mpi.team import joined
+from regretless.runtime.team import Team
 
 OUTPUTS = (MODEL_FILE, "report.html", "curves.csv", "schema.json")
 
 
 def carry_out(job: Job, listener: Listener) -> Outcome:
-    """Do a job in memory."""
-    with opened(job, listener) as dataset:
-        stages = Stages({}, lambda arrays: None, listener.progress)
-        return _learn(job, dataset, setup_of(job, dataset, job.settings), stages, {})
+    """Do a job in memory. Under MPI, every rank gets the outcome."""
+    with joined() as team, _opened(job, listener, team) as (dataset, progress):
+        chosen = setup_of(job, dataset, job.settings)
+        team.require_same({"the schema": digest(dataset.schema.to_json().encode())})
+        outcome = _learn(job, dataset, chosen, Stages({}, None, progress), {}, team)
+    assert outcome is not None
+    return outcome
 
 
 def carry_out_in(
     folder: OutputFolder, job: Job, listener: Listener, write: Callable[[Outcome, Path], None]
 ) -> dict[str, Any]:
-    """Do a job with checkpoints in a folder, `write` its outcome there, and return its summary."""
-    with opened(job, listener) as dataset:
-        chosen = setup_of(job, dataset, job.settings)
+    """Do a job with checkpoints in a folder, `write` its outcome there, and return its summary.
+
+    Under MPI, only rank 0 reads and writes the folder, and the others return an empty summary.
+    """
+    with joined(everywhere=False) as team, _opened(job, listener, team) as (dataset, progress):
+        first, chosen = team.rank == 0, setup_of(job, dataset, job.settings)
         identity = _identity(job, dataset, chosen.network)
-        if (summary := folder.finished_summary(identity)) is not None:
-            listener.note("This run had finished already.")
-            return summary
-        _, saved = folder.resumed(identity)
-        stages = Stages(saved, partial(folder.save, identity, {}), listener.progress)
+        team.require_same({name.replace("content of", "data"): identity[name] for name in identity})
+        finished = folder.finished_summary(identity) if first else None
+        if team.from_first(lambda: finished is not None):
+            if finished:
+                listener.note("This run had finished already.")
+            return finished or {}
+        if first:
+            stages = Stages(
+                folder.resumed(identity)[1], partial(folder.save, identity, {}), progress
+            )
+        else:
+            stages = Stages({}, lambda arrays: None, progress)
         try:
-            outcome = _learn(job, dataset, chosen, stages, identity)
+            outcome = _learn(job, dataset, chosen, stages, identity, team)
         except (DivergedError, InputError):
             # Resuming would only fail again.
-            folder.finish()
+            if first and stages.began:
+                folder.finish()
             raise
-    write(outcome, folder.path)
-    folder.finish()
-    return outcome.summary
+        if outcome is None:
+            return {}
+        write(outcome, folder.path)
+        folder.finish()
+        return outcome.summary
+
+
+@contextmanager
+def _opened(job: Job, listener: Listener, team: Team) -> Iterator[tuple[Dataset, Progress]]:
+    """Open the rows in every process, of which only the first is heard."""
+    heard = listener if team.rank == 0 else Listener()
+    if team.size > 1:
+        _require_files(job.data)
+        _require_files(job.test)
+    with opened(job, heard) as dataset:
+        yield dataset, heard.progress
+
+
+def _require_files(data: Any) -> None:
+    for source in data if isinstance(data, list | tuple) else [data]:
+        if not isinstance(source, str | Path):
+            continue
+        path = Path(source)
+        if str(source) == "-" or (path.exists() and not (path.is_file() or path.is_dir())):
+            raise InputError(f"every rank reads the data, so {source} must be a file, not a pipe")
 
 
 def _learn(
-    job: Job, dataset: Dataset, chosen: setup.Setup, stages: Stages, identity: Mapping[str, Any]
-) -> Outcome:
-    names, together = agent_names(job, dataset), chosen.simulation()
+    job: Job,
+    dataset: Dataset,
+    chosen: setup.Setup,
+    stages: Stages,
+    identity: Mapping[str, Any],
+    team: Team,
+) -> Outcome | None:
+    """Return the outcome, or None in a process that does not collect."""
+    names, together = agent_names(job, dataset), chosen.simulation(team=team)
     if job.earlier is not None:
         continuing.go_on_from(job.earlier, together, names)
     pooled = stages.pooled(together)
@@ -72,7 +117,9 @@ def _learn(
     # Agents that never talk reveal nothing, so they need no noise.
     solo = setup_of(job, dataset, job.settings.without_privacy())
     solo = dataclasses.replace(solo, network=Network.isolated(len(names)))
-    models = {"network": model.weights, "alone": stages.alone(solo.simulation())}
+    models = {"network": model.weights, "alone": stages.alone(solo.simulation(team=team))}
+    if not team.collects:
+        return None
     summary = summary_of(dataset, together, curves, pooled, models | {"pooled": pooled.x[None]})
     summary |= {"agent_names": names, "privacy": model.privacy, "identity": identity}
     return Outcome(

@@ -3,8 +3,6 @@
 from collections.abc import Callable, Mapping
 from typing import Any, TypeAlias
 
-import numpy as np
-
 from regretless.base.arrays import Floats
 from regretless.base.errors import DivergedError
 from regretless.evaluation.hindsight import Optimum, hindsight_optimum
@@ -31,15 +29,20 @@ def pooled_optimum(problem: Any, team: Team) -> Optimum:
 
 
 class Stages:
-    """`saved` holds what is done so far, as named arrays. `save` gets it every few seconds."""
+    """`saved` holds what is done so far, as named arrays. `save` gets it every few seconds.
+
+    Of several processes, only rank 0 needs `saved`. Either all have a `save`, or none.
+    """
 
     def __init__(
         self,
         saved: Mapping[str, Any],
-        save: Callable[[Mapping[str, Any]], None],
+        save: Callable[[Mapping[str, Any]], None] | None,
         progress: Progress,
     ) -> None:
         self._saved, self._save, self._progress = dict(saved), save, progress
+        self.began = False
+        """Whether the run was accepted. A refusal, as of too many ranks, spoils no checkpoint."""
 
     def _under(self, prefix: str) -> dict[str, Any]:
         items = self._saved.items()
@@ -50,12 +53,15 @@ class Stages:
 
     def pooled(self, simulation: Simulation) -> Optimum:
         """Return the best fixed model for all training rows."""
-        if not self._under("pooled/"):
+        self.began = True
+        problem, team = simulation.problem, simulation.team
+        found = team.from_first(lambda: self._under("pooled/"))
+        if not found:
             self._progress("pooled", 0, None)
-            problem, team = simulation.problem, simulation.team
-            self._keep("pooled/", vars(pooled_optimum(problem, team)))
-            self._save(self._saved)
-        found = self._under("pooled/")
+            found = vars(pooled_optimum(problem, team))
+            self._keep("pooled/", found)
+            if self._save is not None:
+                self._save(self._saved)
         return Optimum(found["x"], float(found["value"]), float(found["gap"]))
 
     def network(self, simulation: Simulation, pooled: Optimum) -> tuple[Scene, dict[str, Any]]:
@@ -67,27 +73,33 @@ class Stages:
         return scene, recorder.curves()
 
     def alone(self, simulation: Simulation) -> Floats | None:
-        """Return the models of agents that never talk, or None if they diverge."""
+        """Return the models of agents that never talk, or None if they diverge.
+
+        A process that does not collect gets None too.
+        """
         try:
             self._play("alone", simulation, Recorder(scene_of(simulation), []))
         except DivergedError:
             return None
-        return np.asarray(models_of(simulation))
+        models: Floats | None = models_of(simulation)
+        return models
 
     def _play(self, stage: str, simulation: Simulation, recorder: Recorder) -> None:
-        if self._under(f"{stage}/"):
+        team, write = simulation.team, self._save
+        if recorded := team.from_first(lambda: self._under(f"{stage}/recorder/")):
             restore(simulation, self._under(f"{stage}/run/"))
-            recorder.restore(self._under(f"{stage}/recorder/"))
+            recorder.restore(recorded)
 
         def keep() -> None:
             self._keep(f"{stage}/run/", snapshot(simulation))
             self._keep(f"{stage}/recorder/", recorder.saved())
 
         def save() -> None:
-            keep()
-            self._save(self._saved)
+            if write is not None:
+                keep()
+                write(self._saved)
 
-        pacer = Pacer(save, simulation.team)
+        pacer = Pacer(save, team)
 
         def after_chunk(played: int) -> None:
             self._progress(stage, played, simulation.problem.stream.rounds)
@@ -95,4 +107,5 @@ class Stages:
 
         self._progress(stage, simulation.played, simulation.problem.stream.rounds)
         drive(simulation, recorder, after_chunk=after_chunk)
-        keep()
+        if write is not None:
+            keep()

@@ -1,0 +1,47 @@
+"""Telling from the environment whether this process is one rank of an MPI job."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import NamedTuple
+
+_RANK_AND_SIZE = (
+    ("OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE"),  # Open MPI
+    ("PMI_RANK", "PMI_SIZE"),  # MPICH, Intel MPI and srun --mpi=pmi2
+    ("PMIX_RANK", "SLURM_STEP_NUM_TASKS"),  # srun --mpi=pmix
+)
+_open_exemptions: list[None] = []
+
+
+class Launch(NamedTuple):
+    rank: int
+    size: int
+
+
+def _from_environment() -> Launch:
+    for names in _RANK_AND_SIZE:
+        rank, size = (os.environ.get(name, "") for name in names)
+        if rank.isdecimal() and size.isdecimal():
+            return Launch(int(rank), int(size))
+    return Launch(0, 1)
+
+
+def launch() -> Launch:
+    """Return this process's place among those that are to share its work."""
+    opted_out = os.environ.get("REGRETLESS_MPI", "").lower() in ("0", "false", "no", "off")
+    return Launch(0, 1) if opted_out or _open_exemptions else _from_environment()
+
+
+def mpi_rank() -> int:
+    """Return this process's rank under an MPI launcher, and otherwise 0."""
+    return _from_environment().rank
+
+
+@contextmanager
+def without_mpi() -> Iterator[None]:
+    """Keep runs in this process, even under an MPI launcher. It also works as a decorator."""
+    _open_exemptions.append(None)
+    try:
+        yield
+    finally:
+        _open_exemptions.pop()

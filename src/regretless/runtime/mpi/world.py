@@ -1,0 +1,139 @@
+"""Every MPI call that we make. None blocks, so that a waiting rank can give up its core."""
+
+import os
+import time
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from regretless.base.errors import InputError
+from regretless.runtime.mpi.launcher import launch
+from regretless.runtime.mpi.wire import Bytes
+
+Counts = tuple[tuple[int, int], ...]
+"""Pairs of a rank and a number of rows."""
+
+_SPIN_SECONDS = 50e-6
+_YIELD_SECONDS = 2e-3
+_NAP_SHARE = 1 / 32
+_LONGEST_NAP = 5e-3
+_yield_core = getattr(os, "sched_yield", lambda: time.sleep(0))
+
+
+class Deadline(NamedTuple):
+    seconds: float
+    give_up: Callable[[], None]
+
+
+class World:
+    """All ranks of the job, on a communicator of our own that no user's message can disturb."""
+
+    def __init__(self, mpi: Any) -> None:
+        self._mpi = mpi
+        self.comm, duplicating = mpi.COMM_WORLD.Idup()
+        self._wait(duplicating)
+        self.rank: int = self.comm.Get_rank()
+        self.size: int = self.comm.Get_size()
+
+    def _wait(self, *requests: Any, deadline: Deadline | None = None) -> None:
+        """Spin, then yield, then nap for a small share of the time waited so far."""
+        began = time.perf_counter()
+        while not self._mpi.Request.Testall(requests):
+            waited = time.perf_counter() - began
+            if deadline is not None and waited > deadline.seconds:
+                deadline.give_up()
+            if waited > _YIELD_SECONDS:
+                time.sleep(min(waited * _NAP_SHARE, _LONGEST_NAP))
+            elif waited > _SPIN_SECONDS:
+                _yield_core()
+
+    def exchange(self, rows: NDArray[Any], sending: Counts, receiving: Counts) -> NDArray[Any]:
+        """Send consecutive rows to some ranks, and return the rows of others: a message each."""
+        received = np.empty((sum(count for _, count in receiving), *rows.shape[1:]), rows.dtype)
+        requests = []
+        for post, buffer, counts in (
+            (self.comm.Irecv, received, receiving),
+            (self.comm.Isend, rows, sending),
+        ):
+            first = 0
+            for rank, count in counts:
+                requests.append(post(buffer[first : first + count], rank))
+                first += count
+        self._wait(*requests)
+        return received
+
+    def sum(self, values: NDArray[Any]) -> NDArray[Any]:
+        return self._reduced(values, self._mpi.SUM, None)
+
+    def largest(self, values: NDArray[Any], deadline: Deadline | None) -> NDArray[Any]:
+        return self._reduced(values, self._mpi.MAX, deadline)
+
+    def _reduced(self, values: NDArray[Any], how: Any, deadline: Deadline | None) -> NDArray[Any]:
+        total = np.array(values, order="C")
+        reducing = self.comm.Iallreduce(self._mpi.IN_PLACE, total.reshape(-1), how)
+        self._wait(reducing, deadline=deadline)
+        return total
+
+    def gather(self, message: Bytes, *, everywhere: bool) -> list[Bytes]:
+        """Return all ranks' messages, everywhere or else in rank 0 alone."""
+        sizes = np.zeros(self.size, np.int64)
+        sizes[self.rank] = len(message)
+        sizes = self.sum(sizes)
+        receives = everywhere or self.rank == 0
+        joined = np.empty(sizes.sum() if receives else 0, np.uint8)
+        start = self.comm.Iallgatherv if everywhere else self.comm.Igatherv
+        self._wait(start(message, [joined, sizes] if receives else None))
+        return np.split(joined, np.cumsum(sizes)[:-1]) if receives else []
+
+    def scatter(self, messages: Sequence[Bytes]) -> Bytes:
+        """Return this rank's entry of rank 0's messages."""
+        sizes = np.zeros(self.size, np.int64)
+        sizes[: len(messages)] = [len(message) for message in messages]
+        sizes = self.sum(sizes)
+        own = np.empty(sizes[self.rank], np.uint8)
+        joined = [np.concatenate(messages), sizes] if self.rank == 0 else None
+        self._wait(self.comm.Iscatterv(joined, own))
+        return own
+
+    def broadcast(self, message: Bytes) -> Bytes:
+        """Return rank 0's message."""
+        (size,) = self.sum(np.array([len(message) if self.rank == 0 else 0]))
+        shared = message.copy() if self.rank == 0 else np.empty(size, np.uint8)
+        self._wait(self.comm.Ibcast(shared))
+        return shared
+
+    @property
+    def closed(self) -> bool:
+        return bool(self._mpi.Is_finalized())
+
+    def abort(self, status: int) -> None:
+        self._mpi.COMM_WORLD.Abort(status)
+
+
+@cache
+def world() -> World:
+    """Start MPI, unless the program has done so itself."""
+    size = launch().size
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError) as error:
+        raise InputError(
+            f"this is one of {size} MPI ranks, but mpi4py cannot be loaded "
+            f"({str(error).splitlines()[0]}); pip install 'regretless[mpi]' to use the system's "
+            "MPI or 'regretless[mpich]' to bring one, or set REGRETLESS_MPI=0 to let each rank "
+            "work on its own"
+        ) from None
+    if MPI.COMM_WORLD.Get_size() != size:
+        raise InputError(
+            f"the launcher started {size} ranks, but mpi4py sees {MPI.COMM_WORLD.Get_size()}; use "
+            f"the launcher of the MPI that mpi4py loads, which is {MPI.get_vendor()[0]}"
+        )
+    if MPI.Query_thread() < MPI.THREAD_MULTIPLE:
+        raise InputError(
+            "MPI was started without MPI_THREAD_MULTIPLE, which the compiled loop needs; leave "
+            "mpi4py.rc.thread_level at its default, and use an MPI that supports threads"
+        )
+    return World(MPI)
