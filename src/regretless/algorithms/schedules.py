@@ -8,7 +8,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from regretless.base.compiling import stored
 from regretless.base.errors import InputError, require_non_negative, require_positive
 from regretless.base.settings import Settings
 
@@ -17,18 +16,21 @@ Schedule: TypeAlias = Callable[[Array], Array]
 
 @dataclass(frozen=True)
 class Step(Settings):
-    """a(t) = scale · t^(−power). A power of 0 gives a constant."""
+    """a(t) = scale · t^(−power). A power of 0 gives a constant. It never exceeds `cap`."""
 
     scale: float = 1.0
     power: float = 0.5
+    cap: float | None = None
 
     def __post_init__(self) -> None:
         require_positive("the step", self.scale)
         require_non_negative("the step's power", self.power)
+        if self.cap is not None:
+            require_positive("the step's cap", self.cap)
 
     def __call__(self, t: Array) -> Array:
-        step: Array = stored(self.scale * t**-self.power)
-        return step
+        step: Array = self.scale * t**-self.power
+        return step if self.cap is None else jnp.minimum(step, self.cap)
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,8 @@ _CPU_OPTIONS = {
     # A library call for each small sum costs more than the sum.
     "xla_cpu_experimental_ynn_fusion_type": "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT",
 }
+_LEAST_STORED = 256
+"""XLA makes one kernel of a loop that touches under 1 KiB, which then cannot hold a barrier."""
 
 
 def stored(values: T) -> T:
@@ -25,7 +27,10 @@ def stored(values: T) -> T:
     XLA prefers to recompute a cheap expression in each of its readers. If that expression gathers
     neighbours' rows, it stores every gather instead, which is several times slower.
     """
-    kept: T = jax.lax.optimization_barrier(values)
+    kept: T = jax.tree.map(
+        lambda part: jax.lax.optimization_barrier(part) if part.size >= _LEAST_STORED else part,
+        values,
+    )
     return kept
 
 
@@ -41,7 +46,9 @@ def _options() -> dict[str, Any]:
 
 def _accepted(options: dict[str, Any]) -> bool:
     try:
-        jax.jit(stored, compiler_options=options).lower(np.float32(0)).compile()
+        jax.jit(stored, compiler_options=options).lower(
+            np.zeros(_LEAST_STORED, np.float32)
+        ).compile()
     except jax.errors.JaxRuntimeError:
         return False
     return True
