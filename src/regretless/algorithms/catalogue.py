@@ -68,7 +68,7 @@ def configured(settings: Any, changes: Mapping[str, Any]) -> Any:
     settings = dataclasses.replace(settings, **direct)
     for name, inner in nested.items():
         part = getattr(settings, name)
-        if set(inner) <= {"scale", "power"} and not hasattr(part, "scale"):
+        if set(inner) <= {"scale", "power", "cap"} and not hasattr(part, "scale"):
             part = Step()
         if not isinstance(part, Settings):
             raise InputError(f"{name} has no settings of its own, such as {next(iter(inner))!r}")

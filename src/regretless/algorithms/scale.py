@@ -20,6 +20,7 @@ class Scale:
     task: str
     """`regression` or `classification` for a built-in loss, else `other`."""
     batch: int = 1
+    features: int = 1
     row_energy: float = 1.0
     """A row's expected squared norm: the number of features, when they are standardised."""
     noise: float = 0.0
@@ -53,6 +54,7 @@ def scale_of(problem: BaseProblem, *, row_energy: float | None = None) -> Scale:
         radius=_radius(problem.domain, problem.size),
         task=task,
         batch=batch,
+        features=features,
         row_energy=features if row_energy is None else row_energy,
         noise=problem.gradient_noise or 0.0,
         constraints=getattr(problem, "constraint_count", 0),

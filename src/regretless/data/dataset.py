@@ -25,7 +25,7 @@ from regretless.data.schema import Schema
 from regretless.data.spill import Spill
 from regretless.data.store import Placed, StoredStream
 
-__all__ = ["Dataset", "InMemory", "draft_schema", "open_dataset"]
+__all__ = ["Dataset", "InMemory", "draft_schema", "open_dataset", "scaling_schema"]
 
 BatchRule: TypeAlias = Callable[[int, Schema], int]
 """Chooses the batch, in place of the dealing's, from the mean rows per agent and the schema."""
@@ -192,6 +192,14 @@ def open_dataset(
         dataset.close()
         raise
     return dataset
+
+
+def scaling_schema(rows: InMemory, target: dict[str, Any] | None) -> Schema:
+    """Infer a schema from all rows, for a regression unless the `target` entry is given."""
+    with ExitStack() as stack:
+        options = ReadOptions(task="regression")
+        intake = take_in(find_sources(rows, stack, Remarks()), options, None, False, stack)
+        return infer_schema(intake, np.ones(intake.rows, dtype=bool), target=target)
 
 
 def draft_schema(sources: Sources, *, options: ReadOptions) -> Schema:

@@ -27,8 +27,10 @@ Entry = dict[str, Any]
 """Part of a schema, as its JSON has it."""
 
 
-def infer_schema(intake: Intake, training: Any, with_ranges: bool = False) -> Schema:
-    """Read only the rows that the mask `training` picks."""
+def infer_schema(
+    intake: Intake, training: Any, with_ranges: bool = False, target: Entry | None = None
+) -> Schema:
+    """Read only the rows that the mask `training` picks. A `target` that is given is kept."""
     plan, rows = intake.plan, int(training.sum())
     indexed, dense = _indexed(intake, training) if plan.roles.indexed else (None, True)
     names = plan.features("number", "date")
@@ -55,7 +57,7 @@ def infer_schema(intake: Intake, training: Any, with_ranges: bool = False) -> Sc
             labels = None
         elif labels is not None:
             labels.add(block.labels, chosen)
-    target = _target(intake, labels, amounts, with_ranges)
+    target = target or _target(intake, labels, amounts, with_ranges)
     content: Entry = {"target": target, "indexed": indexed, **plan.findings.conventions._asdict()}
     if indexed and not dense:
         indexed["normalise"] = not plan.private and "scale" not in target

@@ -15,6 +15,7 @@ MEASURES = {
 }
 PERCENTAGES = ("accuracy", "detection_rate", "false_alarm_rate")
 _LEAST_GAIN = 0.002
+_LEAST_SHARE = 0.1
 
 
 def main_measure(summary: Mapping[str, Any]) -> str:
@@ -45,14 +46,21 @@ def verdict(summary: Mapping[str, Any]) -> str:
         return f"One agent has nobody to cooperate with: {score}, against {beside_pooled}."
     if alone is None:
         return f"Agents alone diverged; the network has mean {score}, against {beside_pooled}."
+    if summary["privacy"]:
+        return (
+            f"With privacy the network has mean {score}. Without it, agents alone have "
+            f"{shown(measure, alone)}, and the pooled model {shown(measure, pooled)}."
+        )
     worst_gain = figure(summary, "network", measure, "min") - figure(
         summary, "alone", measure, "min"
     )
-    if network - alone >= _LEAST_GAIN:
+    # Near a perfect score, a small gain removes a large share of the errors.
+    least = min(_LEAST_GAIN, max(_LEAST_SHARE * (1 - alone), 1e-9))
+    if network - alone >= least:
         answer = "Cooperating was worth it"
-    elif network - alone <= -_LEAST_GAIN:
+    elif network - alone <= -least:
         answer = "Cooperating did not pay"
-    elif worst_gain >= _LEAST_GAIN:
+    elif worst_gain >= least:
         answer = "Cooperating helped only the weakest agents"
     else:
         answer = "Cooperating made little difference"
@@ -70,7 +78,7 @@ def comparison_table(summary: Mapping[str, Any]) -> Table:
         for learner, label in LEARNERS.items()
     ]
     caption = f"Scores on {summary['test_rows']:,} test rows."
-    if summary.get("privacy"):
+    if summary["privacy"]:
         caption += " They are computed from raw rows, and are not private."
     return Table(header, rows, caption)
 
@@ -79,5 +87,5 @@ def privacy_sentence(privacy: Mapping[str, Any]) -> str:
     delta = f", δ = {privacy['delta']:g}" if privacy["delta"] else ""
     return (
         f"The messages and the model are private with ε = {privacy['epsilon']:g}{delta} for the "
-        f"whole run. The unit protected: {privacy['unit']}."
+        f"whole run. The unit protected is one {privacy['unit']}."
     )

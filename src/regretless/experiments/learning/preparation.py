@@ -73,8 +73,12 @@ def _noisy_batch(privacy: RowPrivacy, rows_per_agent: int, schema: Schema) -> in
     return private_batch(rows_per_agent, schema.features * outputs, privacy)
 
 
+def _has_sites(job: Job) -> bool:
+    return job.reading.site is not None or getattr(as_sources(job.data), "sites", None) is not None
+
+
 def _wanted_agents(job: Job) -> int | None:
-    if job.agents is not None or job.reading.site is not None:
+    if job.agents is not None or _has_sites(job):
         return job.agents
     if not is_family(job.settings.graph):
         return setup.network_of(job.settings, None).agents
@@ -86,7 +90,7 @@ def _wanted_agents(job: Job) -> int | None:
 def _dealing(job: Job) -> Dealing:
     agents = _wanted_agents(job)
     if setup.shares_rows(job.settings):
-        if job.reading.site is not None or job.split != "random":
+        if _has_sites(job) or job.split != "random":
             raise InputError(
                 f"{job.settings.algorithm} splits the weights over agents that all read every "
                 "row, so it takes neither --site nor --split"
@@ -106,7 +110,7 @@ def agent_names(job: Job, dataset: Dataset) -> list[str]:
 
 def setup_of(job: Job, dataset: Dataset, settings: LearnSettings) -> setup.Setup:
     names = agent_names(job, dataset)
-    network = setup.network_of(settings, len(names), None if job.reading.site is None else names)
+    network = setup.network_of(settings, len(names), names if _has_sites(job) else None)
     return setup.setup_for(
         dataset.schema, dataset.stream, network, settings, rows=rows_so_far(job, dataset)
     )

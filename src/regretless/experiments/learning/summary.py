@@ -15,6 +15,9 @@ from regretless.experiments.supervised import score
 from regretless.runtime.simulation import Simulation
 
 FORMAT = 1
+_NOT_PRIVATE = {
+    "not_private": ["regret", "network", "alone", "pooled", "notes", "warnings", "identity"]
+}
 
 
 def summary_of(
@@ -51,6 +54,8 @@ def summary_of(
         "notes": list(dataset.notes),
         "warnings": list(dataset.warnings),
     }
+    guarantee = simulation.guarantee()
+    summary["privacy"] = None if guarantee is None else guarantee.as_dict() | _NOT_PRIVATE
     return summary | {"verdict": verdict(summary)}
 
 
