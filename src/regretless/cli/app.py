@@ -9,7 +9,7 @@ import typer
 
 from regretless import __version__
 from regretless.base.errors import RegretlessError
-from regretless.cli import algorithms, learn, predict, reproduce, run, schema
+from regretless.cli import algorithms, learn, node, predict, reproduce, run, schema
 from regretless.cli.ranks import as_rank
 from regretless.cli.terminal import printable
 
@@ -30,6 +30,8 @@ for command in (
     algorithms.algorithms,
     run.run,
     reproduce.reproduce,
+    node.cluster,
+    node.node,
 ):
     app.command()(command)
 

@@ -27,6 +27,7 @@ from regretless.experiments.sweep.write_up import document_of, summary_table, wa
 from regretless.report.figures import file_stem
 from regretless.report.page import write_document
 from regretless.report.tables import cell_text, to_latex, to_markdown
+from regretless.runtime.mpi.team import joined
 from regretless.runtime.team import Team
 
 FORMAT = 1
@@ -78,9 +79,8 @@ def run_file(
     note: Callable[[str], None] = lambda text: None,
 ) -> Finished:
     """Run an experiment file with checkpoints in `out`, and write all its outputs there."""
-    team = team or Team()
     folder = OutputFolder(Path(out), outputs=OUTPUTS, resume=resume, overwrite=overwrite)
-    with ExperimentFile(path) as file:
+    with joined(team) as team, ExperimentFile(path) as file:
         sweep = Sweep(file.experiment, save_every=save_every, team=team, progress=progress)
         for line in file.notes():
             note(line)

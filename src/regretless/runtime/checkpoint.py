@@ -59,7 +59,9 @@ def restore(simulation: Simulation, arrays: Mapping[str, Any]) -> None:
         if saved is None or saved.shape != leaf.shape:
             raise InputError(f"the checkpoint does not fit this run: its {name} differs in shape")
         leaves.append(saved.astype(leaf.dtype))
-    simulation.carry = jax.device_put(jax.tree.structure(simulation.carry).unflatten(leaves))
+    simulation.carry = jax.device_put(
+        jax.tree.unflatten(jax.tree.structure(simulation.carry), leaves)
+    )
     simulation.played = int(arrays["played"])
 
 

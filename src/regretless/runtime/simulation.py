@@ -54,7 +54,7 @@ class Simulation:
                 f"each of {team.size} ranks would repeat this run of one agent with other secret "
                 "noise, and so spend its privacy again; run it in one process"
             )
-        self.algorithm = algorithm.for_problem(problem).settled(scale_of(problem))
+        self.algorithm = algorithm.settled(scale_of(problem)).for_problem(problem)
         self.dtype, self.seed, self.privacy = np.dtype(dtype), seed, privacy
         self.played = 0
         self.earlier = 0

@@ -121,7 +121,7 @@ def _learn(
     if not team.collects:
         return None
     summary = summary_of(dataset, together, curves, pooled, models | {"pooled": pooled.x[None]})
-    summary |= {"agent_names": names, "privacy": model.privacy, "identity": identity}
+    summary |= {"agent_names": names, "identity": identity}
     return Outcome(
         model=model, summary=summary, curves=curves, scored=scene.scored, network=chosen.network
     )

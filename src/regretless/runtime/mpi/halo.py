@@ -45,9 +45,12 @@ class Route(Settings):
             ordered=True,
         )
         pieces = jnp.split(received[self.order], np.cumsum(widths)[:-1], axis=1)
-        return structure.unflatten(
-            jnp.concatenate([part, _from_words(piece, part)])
-            for part, piece in zip(parts, pieces, strict=True)
+        return jax.tree.unflatten(
+            structure,
+            [
+                jnp.concatenate([part, _from_words(piece, part)])
+                for part, piece in zip(parts, pieces, strict=True)
+            ],
         )
 
 

@@ -1,6 +1,9 @@
 """Telling from the environment whether this process is one rank of an MPI job."""
 
+import atexit
 import os
+import signal
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
@@ -45,3 +48,19 @@ def without_mpi() -> Iterator[None]:
         yield
     finally:
         _open_exemptions.pop()
+
+
+def watch_for_early_failure() -> None:
+    """Under a launcher, let an exception that comes before MPI has started end the whole job.
+
+    MPICH's launcher would leave the other ranks waiting for this one, unless a signal ends it.
+    """
+
+    def end_by_signal() -> None:
+        if hasattr(sys, "last_value") and "mpi4py.MPI" not in sys.modules:
+            sys.stdout.flush()
+            signal.signal(signal.SIGTERM, signal.SIG_DFL)
+            signal.raise_signal(signal.SIGTERM)
+
+    if launch().size > 1:
+        atexit.register(end_by_signal)

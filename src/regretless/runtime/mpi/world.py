@@ -1,5 +1,6 @@
 """Every MPI call that we make. None blocks, so that a waiting rank can give up its core."""
 
+import faulthandler
 import os
 import time
 from collections.abc import Callable, Sequence
@@ -16,6 +17,8 @@ from regretless.runtime.mpi.wire import Bytes
 Counts = tuple[tuple[int, int], ...]
 """Pairs of a rank and a number of rows."""
 
+_START_SECONDS = 600
+_STANDARD_ERROR = 2
 _SPIN_SECONDS = 50e-6
 _YIELD_SECONDS = 2e-3
 _NAP_SHARE = 1 / 32
@@ -113,12 +116,26 @@ class World:
         self._mpi.COMM_WORLD.Abort(status)
 
 
+def _wait_for_every_rank_to_start() -> Any:
+    """Import MPI, which waits for all ranks. One may have exited unnoticed, so there is a limit."""
+    seconds = os.environ.get("REGRETLESS_MPI_START_SECONDS", str(_START_SECONDS))
+    if not seconds.isdecimal() or not 0 < int(seconds) < 10**9:
+        raise InputError(f"REGRETLESS_MPI_START_SECONDS must be like 600, not {seconds!r}")
+    # No Python thread can run meanwhile. This one shows the stack, and so this function's name.
+    faulthandler.dump_traceback_later(int(seconds), exit=True, file=_STANDARD_ERROR)
+    try:
+        from mpi4py import MPI
+    finally:
+        faulthandler.cancel_dump_traceback_later()
+    return MPI
+
+
 @cache
 def world() -> World:
     """Start MPI, unless the program has done so itself."""
     size = launch().size
     try:
-        from mpi4py import MPI
+        mpi = _wait_for_every_rank_to_start()
     except (ImportError, RuntimeError) as error:
         raise InputError(
             f"this is one of {size} MPI ranks, but mpi4py cannot be loaded "
@@ -126,14 +143,14 @@ def world() -> World:
             "MPI or 'regretless[mpich]' to bring one, or set REGRETLESS_MPI=0 to let each rank "
             "work on its own"
         ) from None
-    if MPI.COMM_WORLD.Get_size() != size:
+    if mpi.COMM_WORLD.Get_size() != size:
         raise InputError(
-            f"the launcher started {size} ranks, but mpi4py sees {MPI.COMM_WORLD.Get_size()}; use "
-            f"the launcher of the MPI that mpi4py loads, which is {MPI.get_vendor()[0]}"
+            f"the launcher started {size} ranks, but mpi4py sees {mpi.COMM_WORLD.Get_size()}; use "
+            f"the launcher of the MPI that mpi4py loads, which is {mpi.get_vendor()[0]}"
         )
-    if MPI.Query_thread() < MPI.THREAD_MULTIPLE:
+    if mpi.Query_thread() < mpi.THREAD_MULTIPLE:
         raise InputError(
             "MPI was started without MPI_THREAD_MULTIPLE, which the compiled loop needs; leave "
             "mpi4py.rc.thread_level at its default, and use an MPI that supports threads"
         )
-    return World(MPI)
+    return World(mpi)
