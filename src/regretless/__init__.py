@@ -6,7 +6,10 @@ Names are imported on first use, so that the command line starts without JAX.
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from regretless.runtime.mpi.launcher import watch_for_early_failure as _watch_for_early_failure
+
 __version__ = "0.1.0"
+_watch_for_early_failure()
 
 if TYPE_CHECKING:
     from regretless.algorithms.algorithm import Algorithm, Needs, State
@@ -33,6 +36,7 @@ if TYPE_CHECKING:
     from regretless.experiments.learning.model import Model, load_model
     from regretless.experiments.learning.request import learn
     from regretless.experiments.networks import read_network
+    from regretless.experiments.nodes import run_node, write_cluster
     from regretless.experiments.result import Result
     from regretless.experiments.single_run import run
     from regretless.experiments.stepper import Stepper
@@ -53,6 +57,8 @@ if TYPE_CHECKING:
     from regretless.problem.shared import SharedProblem
     from regretless.problem.streams import ArrayStream, GeneratedStream, IteratorStream, deal
     from regretless.problem.tracking import TargetMotion, TrackingLoss, tracking_game
+    from regretless.runtime.mpi.launcher import mpi_rank, without_mpi
+    from regretless.runtime.mpi.roll_call import RankError
 
 _EXPORTS = {
     "algorithms.algorithm": ["Algorithm", "Needs", "State"],
@@ -79,6 +85,7 @@ _EXPORTS = {
     "experiments.learning.model": ["Model", "load_model"],
     "experiments.learning.request": ["learn"],
     "experiments.networks": ["read_network"],
+    "experiments.nodes": ["run_node", "write_cluster"],
     "experiments.result": ["Result"],
     "experiments.single_run": ["run"],
     "experiments.stepper": ["Stepper"],
@@ -99,6 +106,8 @@ _EXPORTS = {
     "problem.shared": ["SharedProblem"],
     "problem.streams": ["ArrayStream", "GeneratedStream", "IteratorStream", "deal"],
     "problem.tracking": ["tracking_game", "TrackingLoss", "TargetMotion"],
+    "runtime.mpi.launcher": ["mpi_rank", "without_mpi"],
+    "runtime.mpi.roll_call": ["RankError"],
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
 __all__ = [
@@ -142,6 +151,7 @@ __all__ = [
     "PerRound",
     "Problem",
     "PushSumGradientDescent",
+    "RankError",
     "RegretlessError",
     "Result",
     "Round",
@@ -171,12 +181,16 @@ __all__ = [
     "l1_norm",
     "learn",
     "load_model",
+    "mpi_rank",
     "private_method",
     "read_network",
     "registered_algorithms",
     "run",
     "run_experiment",
+    "run_node",
     "tracking_game",
+    "without_mpi",
+    "write_cluster",
 ]
 
 

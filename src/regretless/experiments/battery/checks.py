@@ -13,6 +13,7 @@ from regretless.base.errors import InputError, RegretlessError, require_choice
 from regretless.experiments.battery import scenarios
 from regretless.experiments.result import Result
 from regretless.experiments.single_run import run
+from regretless.runtime.mpi.launcher import without_mpi
 
 _ROUNDS = 2048
 _SHORT_RUN = 48
@@ -38,6 +39,7 @@ class Trial:
         self.kind = algorithm.needs.problem
         self.features, self.targets = scenarios.unlike_rows(self.kind, agents, _ROUNDS)
 
+    @without_mpi()
     def run(self, *, targets: Floats | None = None, **options: Any) -> Result:
         data = self.features, self.targets if targets is None else targets
         defaults = {"rounds": _SHORT_RUN, "measures": [], "chunk": _CHUNK, "seed": 1}

@@ -99,6 +99,8 @@ def _regret(outcome: Outcome) -> list[Block]:
         "Each agent's decisions on everyone's rows, less the loss of the pooled model. A network "
         "that learns has regret that flattens, so regret per round falls."
     )
+    if (summary["regret"]["network"] or 0) < 0:
+        caption += " It is negative where the data drifts and the agents follow it."
     if len(outcome.scored) < summary["agents"]:
         caption += f" {len(outcome.scored)} evenly spaced agents are scored."
     panels = [regret_panel(outcome, per_round=False), regret_panel(outcome, per_round=True)]
@@ -159,12 +161,12 @@ def _run(outcome: Outcome) -> list[Block]:
         ("Training rows", f"{summary['rows']:,}"),
         ("Features", f"{summary['features']:,}"),
         ("Rounds", f"{summary['rounds']:,}"),
-        ("Method", _in_words(summary["algorithm"])),
-        ("Loss", _in_words(summary["loss"])),
-        ("Domain", _in_words(summary["domain"])),
         ("Version", f"regretless {summary['version']}"),
     ]
-    return [Facts(facts), Bullets(summary["notes"])]
+    settings = [
+        f"The {part} is {_in_words(summary[part])}." for part in ("algorithm", "loss", "domain")
+    ]
+    return [Facts(facts), Bullets([*summary["notes"], *settings])]
 
 
 def _in_words(value: Any) -> str:

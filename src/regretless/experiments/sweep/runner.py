@@ -9,7 +9,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
 
-from regretless.base.errors import InputError, RegretlessError, require_choice, require_count
+from regretless.base.errors import InputError, require_choice, require_count
 from regretless.evaluation.recorder import measures_for
 from regretless.evaluation.scene import scored_agents
 from regretless.experiments.output_folder import OutputFolder
@@ -24,6 +24,7 @@ from regretless.experiments.sweep.settings import Setting, settings_of
 from regretless.experiments.sweep.trials import Player, Saved, Trial, length_of, unpacked
 from regretless.experiments.sweep.tuning import Tuning, objective_for, tuning_of
 from regretless.runtime.blocks import Block, Member, in_blocks
+from regretless.runtime.mpi.team import joined
 from regretless.runtime.team import Team
 
 T = TypeVar("T")
@@ -48,29 +49,21 @@ def run_experiment(
         checkpoints: a folder to save progress in, and to resume from if it holds some.
         save_every: seconds between the checkpoints of a long block of runs.
         threads: blocks to play at once. It never changes the results.
-        team: processes to spread the blocks over. Each gets all the results.
+        team: processes to spread the blocks over, by default MPI's. Each gets all the results.
         progress: called with `tuning` or `trials`, the work done in that phase, and its total.
     """
-    sweep = Sweep(experiment, save_every=save_every, threads=threads, team=team, progress=progress)
-    if checkpoints is None:
-        return sweep.run()
-    folder = OutputFolder(Path(checkpoints), outputs=(), resume=True)
-    return sweep.run_in(folder, sweep.identity)
+    with joined(team) as team:
+        heard = progress if team.rank == 0 else None
+        sweep = Sweep(experiment, save_every=save_every, threads=threads, team=team, progress=heard)
+        if checkpoints is None:
+            return sweep.run()
+        folder = OutputFolder(Path(checkpoints), outputs=(), resume=True)
+        return sweep.run_in(folder, sweep.identity)
 
 
 def together(team: Team, work: Callable[[], T]) -> list[T]:
-    """Do work in every process and gather it. If one fails, all fail with its message."""
-    if team.size == 1:
-        return [work()]
-    try:
-        answer: tuple[Any, str | None] = work(), None
-    except RegretlessError as error:
-        answer = None, str(error)
-    answers = team.gather(answer)
-    for _, failure in answers:
-        if failure is not None:
-            raise RegretlessError(failure)
-    return [value for value, _ in answers]
+    """Do work in every process and gather it."""
+    return team.gather(work())
 
 
 def discard_checkpoints(folder: OutputFolder) -> None:
