@@ -98,10 +98,10 @@ class Simulation:
     def begin(self, data: Tree, count: int, *, keep_decisions: bool = False) -> Played:
         """Start on the first `count` rounds of a chunk, in the background. `finish` keeps them."""
         start = self.earlier + self.played
-        self.team.keep_step(start, count)
-        played: Played = compiled_chunk(
-            self.plan, self.carry, start, count, data, keep_decisions=keep_decisions
-        )
+        with self.team.playing(start, count):
+            played: Played = compiled_chunk(
+                self.plan, self.carry, start, count, data, keep_decisions=keep_decisions
+            )
         return played
 
     def finish(self, played: Played, data: Tree, count: int) -> None:

@@ -1,6 +1,7 @@
 """The processes that share one run, as seen from outside the compiled loop."""
 
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any, TypeVar
 
 from numpy.typing import NDArray
@@ -36,8 +37,9 @@ class Team:
         """Return what carries messages between the agents that `over` dealt."""
         return Transport()
 
-    def keep_step(self, *position: int) -> None:
-        """Wait until every process is here, at the same position."""
+    def playing(self, start: int, count: int) -> AbstractContextManager[None]:
+        """Enclose a chunk's compiled call, which waits until all are about to play these rounds."""
+        return nullcontext()
 
     def sum(self, values: NDArray[Any]) -> NDArray[Any]:
         """Add an array over the processes."""

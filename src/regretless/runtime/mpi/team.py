@@ -1,6 +1,8 @@
 """The ranks of an MPI job as a team, and the way in to it."""
 
 import copy
+import signal
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, TypeVar
@@ -37,6 +39,22 @@ def joined(team: Team | None = None, *, everywhere: bool = True) -> Iterator[Tea
         yield MpiTeam(everywhere)
 
 
+@contextmanager
+def _interrupts_deferred() -> Iterator[None]:
+    """Hold Ctrl-C back, since inside an exchange JAX would turn it into an internal error."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    interrupts: list[int] = []
+    handler = signal.signal(signal.SIGINT, lambda number, _: interrupts.append(number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler or signal.SIG_DFL)
+    if interrupts:
+        signal.raise_signal(signal.SIGINT)
+
+
 class MpiTeam(Team):
     """Values are encoded before the roll call, since a rank must not fail once it is past that."""
 
@@ -67,8 +85,11 @@ class MpiTeam(Team):
     def transport(self) -> Transport:
         return self._transport
 
-    def keep_step(self, *position: int) -> None:
-        self._roll_call.attend("rounds", *map(int, position))
+    @contextmanager
+    def playing(self, start: int, count: int) -> Iterator[None]:
+        self._roll_call.attend("rounds", int(start), int(count))
+        with _interrupts_deferred():
+            yield
 
     def sum(self, values: NDArray[Any]) -> NDArray[Any]:
         values = np.asarray(values)
