@@ -23,6 +23,7 @@ from regretless.experiments.supervised import loss_for
 from regretless.problem.rows import Rows
 from regretless.problem.stream import Stream
 from regretless.runtime.checkpoint import named_leaves
+from regretless.runtime.live.rounds import SingleRounds
 from regretless.runtime.live.transport import Courier, LiveTransport, OneAgent
 from regretless.runtime.loop import rehearse
 from regretless.runtime.simulation import Simulation
@@ -51,12 +52,12 @@ class _NoRows(Stream):
             from scipy.sparse import csr_array
 
             nothing = csr_array(nothing)
-        self.padding = pack_rows(nothing, np.zeros(0), (1, 1, batch))
+        self.padding = pack_rows(nothing, np.zeros(0), (1, batch))
 
     def chunk(self, start: int, count: int, agents: Ints | None = None) -> Tree:
         shape = count, self.agents if agents is None else len(agents)
         return jax.tree.map(
-            lambda part: np.broadcast_to(part, shape + part.shape[2:]), self.padding
+            lambda part: np.broadcast_to(part, shape + part.shape[1:]), self.padding
         )
 
 
@@ -66,11 +67,6 @@ class _SafeSwaps(LiveTransport):
 
     def swap(self, values: Tree, t: Array, exchange: Array | int) -> tuple[Tree, Array | None]:
         return super().swap(values, t, exchange)[0], None
-
-
-@jax.jit
-def _fit(loss: Any, decisions: Array, rows: Rows) -> Any:
-    return loss.fit(decisions[0], jax.tree.map(lambda part: part[0, 0], rows))
 
 
 class Learner:
@@ -102,6 +98,7 @@ class Learner:
         self._simulation: Simulation = chosen.simulation(team=OneAgent(node), transport=transport)
         self._require_no_conserved_sum()
         self.loss_name: str = chosen.problem.loss.name
+        self._rounds = SingleRounds(self._simulation)
         self._average = self._leaf_of_average()
 
     @in_float64
@@ -120,28 +117,16 @@ class Learner:
             return None
         return next((i for i, leaf in enumerate(jax.tree.leaves(carry)) if leaf is model), None)
 
-    @in_float64
     def compile(self) -> None:
         """Compile before any neighbour is waiting."""
-        self._simulation.begin(self._stream.padding, 0).finite.block_until_ready()
-        self._loss_of(self._stream.padding)
+        self._rounds.compiled_for(self._stream.padding)
 
-    @in_float64
     def play(self, t: int, rows: Rows | None) -> float:
         """Play round t, and return the mean loss that the rows had before it."""
-        simulation = self._simulation
-        loss = 0.0 if rows is None else self._loss_of(rows)
-        simulation.played = t - 1
-        played = simulation.begin(self._stream.padding if rows is None else rows, 1)
-        if not np.asarray(played.finite):
+        loss, finite = self._rounds.play(t, self._stream.padding if rows is None else rows)
+        if not finite:
             raise DivergedError(t, self.node)
-        simulation.carry = played.carry
         return loss
-
-    def _loss_of(self, rows: Rows) -> float:
-        simulation = self._simulation
-        decisions = simulation.algorithm.decision(simulation.carry.state)
-        return float(np.asarray(_fit(simulation.plan.problem.loss, decisions, rows)))  # type: ignore[attr-defined]
 
     def average(self) -> Floats | None:
         """Return the model, if the method keeps it beside the decision."""

@@ -83,7 +83,7 @@ class Supply:
             return False
         features, targets = _joined(self._parts)
         self._parts = []
-        rows = pack_rows(features, targets, (1, 1, self._batch))
+        rows = pack_rows(features, targets, (1, self._batch))
         self.ready.append(Batch(rows, size, self._note(features, targets)))
         return True
 
