@@ -43,10 +43,10 @@ def test_chunk_size_changes_nothing_even_with_faults_and_noise():
 
 def test_chunks_and_step_sizes_share_one_compilation():
     problem = least_squares(rounds=45, features=7)
-    before = compiled_chunk._cache_size()
+    before = compiled_chunk.jitted._cache_size()
     for step in (0.01, 1, rl.Step(0.1), rl.Step(0.2, power=1)):
         rl.run(problem, RING, rl.DualAveraging(step), chunk=10, measures=[])
-    assert compiled_chunk._cache_size() == before + 1
+    assert compiled_chunk.jitted._cache_size() == before + 1
 
 
 def test_arrays_iterator_and_stepper_agree():

@@ -35,14 +35,15 @@ class GossipAdaGrad(Algorithm):
         require_non_negative("recency", self.recency)
 
     def default_step(self, scale: Scale) -> Schedule:
-        if scale.task == "other":
-            return Step(min(0.5, scale.radius), power=0.0)
-        # Early steps move a row's score by about `reach`. They shrink once each weight has had
-        # the time to arrive, which takes longer for features that are rare.
-        reach, patience = (1.5, 3.0) if scale.task == "regression" else (2.2, 3.5)
         size = math.sqrt(scale.row_energy)
-        late = patience * math.sqrt(scale.features) / size
-        return Step(late, power=0.5, cap=min(reach / size, scale.radius))
+        if scale.task != "regression":
+            # Separable classes want ever larger weights, so AdaGrad's own decay is enough.
+            step = 2 / size if scale.task == "classification" else 0.5
+            return Step(min(step, scale.radius), power=0.0)
+        # A regression's step shrinks once the weights have had the time to arrive, which takes
+        # longer for rare features. Otherwise it would chase noise that is correlated in time.
+        late = 3 * math.sqrt(scale.features) / size
+        return Step(late, power=0.5, cap=min(1.5 / size, scale.radius))
 
     def init(self, x: Array, network: Neighbours) -> State:
         return State(x=x, squares=jnp.zeros_like(x), average=x)

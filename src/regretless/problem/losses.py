@@ -121,7 +121,7 @@ class LinearLoss(Loss):
 
     def scores(self, x: Array, features: Array | SparseFeatures) -> Array:
         """Return the scores of a batch, [batch, outputs]."""
-        weights = jnp.reshape(x, (self.outputs, -1))
+        weights = jnp.asarray(x).reshape(self.outputs, -1)
         if isinstance(features, SparseFeatures):
             return jnp.sum(weights[:, features.indices] * features.values, axis=-1).T
         if self._fuses(features):
@@ -153,11 +153,12 @@ class LinearLoss(Loss):
     def totals(self, decisions: Array, data: Rows) -> Array:
         features = jax.tree.map(lambda part: part.reshape(-1, part.shape[-1]), data.features)
         if isinstance(features, SparseFeatures):
-            scores = jax.vmap(self.scores, in_axes=(0, None))(decisions, features)
+            scores = jax.vmap(self.scores, in_axes=(0, None), out_axes=1)(decisions, features)
         else:
-            weights = jnp.reshape(decisions, (len(decisions), self.outputs, -1))
-            scores = jnp.einsum("sof,rf->sro", weights, features)
-        fits = self.row_losses(scores, data.targets.ravel()) @ row_weights(data).ravel()
+            weights = decisions.reshape(len(decisions), self.outputs, -1)
+            scores = jnp.einsum("rf,sof->rso", features, weights)
+        losses = self.row_losses(scores, data.targets.reshape(-1, 1))
+        fits = jnp.sum(losses * row_weights(data).reshape(-1, 1), axis=0)
         if not any(self.penalties):
             return fits
         batches = jnp.sum(jnp.broadcast_to(has_rows(data), data.targets.shape[:1]))

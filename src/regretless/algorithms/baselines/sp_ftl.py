@@ -69,6 +69,8 @@ class SpFtl(Algorithm):
 
     def update(self, state: State, now: Round) -> State:
         game, (leaves, layout) = now.problem, jax.tree.flatten(now.data)
+        if not leaves:
+            raise InputError("sp_ftl reads the data itself, so it cannot run under privacy")
         past = [
             _with_round(old[0], new, now.t) for old, new in zip(state.past, leaves, strict=True)
         ]

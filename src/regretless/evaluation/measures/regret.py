@@ -23,6 +23,17 @@ def losses_on_everyone(loss: Loss, decisions: Array, data: Tree) -> Array:
 
 
 @Compiled
+def _losses_beside(loss: Loss, decisions: Array, comparators: Array, data: Tree) -> Array:
+    def one_round(each: Tree) -> Array:
+        played, comparator, revealed = each
+        return loss.totals(jnp.vstack([played, comparator], dtype=played.dtype), revealed)
+
+    beside = jnp.broadcast_to(comparators, decisions[:, 0].shape)
+    totals: Array = jax.lax.map(one_round, (decisions, beside, data))
+    return totals
+
+
+@Compiled
 def _own_losses(loss: Loss, decisions: Array, data: Tree) -> Array:
     return jnp.sum(jax.vmap(jax.vmap(loss))(decisions, data), axis=1)
 
@@ -36,9 +47,7 @@ def own_losses(scene: Scene, trace: Trace) -> Floats:
 def scored_losses(scene: Scene, trace: Trace, comparators: Any) -> tuple[Floats, Floats]:
     """Return Σ_i f_it at the scored agents' decisions, and at one comparator or one per round."""
     decisions = scene.rows_of(scene.scored, trace.decisions)
-    beside = np.broadcast_to(comparators, decisions[:, 0].shape)[:, None]
-    together = np.concatenate([decisions, beside], axis=1, dtype=decisions.dtype)
-    losses = losses_on_everyone(scene.problem.objective, together, trace.data)
+    losses = _losses_beside(scene.problem.objective, decisions, comparators, trace.data)
     totals = scene.team.sum(np.asarray(losses))
     return totals[:, :-1], totals[:, -1]
 

@@ -15,7 +15,7 @@ from regretless.experiments.result import Result
 from regretless.experiments.single_run import run
 from regretless.runtime.mpi.launcher import without_mpi
 
-_ROUNDS = 2048
+_ROUNDS = 8192
 _SHORT_RUN = 48
 _CHUNK = 256
 _STEEPEST_SLOPE = 0.85
@@ -118,16 +118,18 @@ def one_agent(trial: Trial) -> str | None:
 
 
 def sublinear_regret(trial: Trial) -> str | None:
-    """Regret on unlike data has a log-log slope well below 1, over the last three doublings."""
+    """On unlike data, regret gains less than four times as much in four times the rounds."""
     if not trial.algorithm.cooperates:
         trial = Trial(trial.algorithm, agents=1)
     names = ["regret", "fit"] if trial.kind == "constrained" else ["regret"]
     curves = trial.run(rounds=_ROUNDS, measures=names).curves
-    early, late = (list(curves["round"]).index(t) for t in (_ROUNDS // 8, _ROUNDS))
+    rows = [list(curves["round"]).index(_ROUNDS // part) for part in (16, 4, 1)]
     for name in names:
-        # Below 1, the curve has hardly left 0, and a ratio would say nothing.
-        before, after = (max(float(np.max(curves[name][row])), 1.0) for row in (early, late))
-        slope = np.log(after / before) / np.log(8)
+        worst = np.array([np.max(curves[name][row]) for row in rows])
+        # Gains leave out the early rounds' cost, which would hide a slow linear growth. Where
+        # they are tiny, their ratio says nothing.
+        before, after = np.maximum(np.diff(worst), 1 + 0.05 * abs(worst[1]))
+        slope = np.log(after / before) / np.log(4)
         if slope > _STEEPEST_SLOPE:
             return f"the worst agent's {name} grows like T^{slope:.2f}"
     return None
