@@ -93,7 +93,9 @@ _OPEN = (
 
 def reproduce(data: Path | None, quick: bool) -> Reproduction:
     """Run figures 1 to 3 and the unlike sensors. None of them reads a file."""
-    complete = _compared(_methods(quick), {"complete": graphs.complete(_AGENTS)}, quick)
+    # The baselines' best steps are near instability, which a few tuning trials would not show.
+    everyone = {"complete": graphs.complete(_AGENTS)}
+    complete = _compared(_methods(quick), everyone, quick, tuning_trials=16)
     newton = {"D-ONS": _newton("local", quick)}
     sparse = {"cycle": graphs.ring(_AGENTS), "Watts–Strogatz": _small_world()}
     sizes = {f"n = {n}": graphs.complete(n) for n in ((1,) if quick else (1, 100))}
@@ -118,15 +120,15 @@ def _small_world() -> Network:
 
 def _newton(curvature: str, quick: bool) -> Method:
     betas, epsilons = (
-        np.geomspace(0.01, 10, 3 if quick else 7),
-        [1.0, 10.0] if quick else [0.1, 1.0, 10.0, 100.0],
+        np.geomspace(0.03, 3, 3 if quick else 5),
+        [1.0, 10.0] if quick else [1.0, 10.0, 100.0],
     )
     tune = {"beta": betas.tolist(), "epsilon": epsilons}
     return Method(NewtonStep(curvature=curvature), tune=tune)
 
 
 def _methods(quick: bool) -> dict[str, Method]:
-    scales = np.geomspace(0.05, 6.4, 4 if quick else 8).tolist()
+    scales = np.geomspace(0.1, 3.2, 4 if quick else 6).tolist()
     tune = {"step.scale": scales, "step.power": [0.5] if quick else [0.0, 0.25, 0.5, 1.0]}
     names = {"D-OGD": "d_ogd", "D-ODA": "d_oda", "Yi et al.": "primal_dual_mirror_descent"}
     baselines = {label: Method(name, tune=tune) for label, name in names.items()}
@@ -139,6 +141,7 @@ def _compared(
     quick: bool,
     *,
     objective: str = _OWN,
+    tuning_trials: int = 3,
     **problem: Any,
 ) -> dict[str, Outcome]:
     """Run several methods or several networks, and name the outcomes by whichever varies."""
@@ -146,8 +149,8 @@ def _compared(
         partial(sensors, **{"rounds": 200 if quick else 1000} | problem),
         networks,
         methods,
-        trials=3 if quick else 20,
-        tuning_trials=1 if quick else 3,
+        trials=3 if quick else 12,
+        tuning_trials=1 if quick else tuning_trials,
         objective=objective,
         measures=[_OWN, "regret", "relative_error"],
         scored=_AGENTS,
@@ -238,7 +241,7 @@ def _unlike_sensors(quick: bool) -> Part:
         quick,
         objective="network_regret",
         unlike=True,
-        rounds=200 if quick else 8000,
+        rounds=200 if quick else 4000,
     )
     claims = []
     for statement, outcome in zip(statements.values(), outcomes.values(), strict=True):

@@ -18,7 +18,7 @@ from regretless.experiments.papers.parts import (
     tuned,
     with_margin,
 )
-from regretless.experiments.papers.private.classification import BALL, shared_task
+from regretless.experiments.papers.private.classification import BALL, shared_task, step_options
 from regretless.experiments.papers.private.data_sets import CATS, Split
 from regretless.experiments.papers.private.schemes import (
     AGENTS,
@@ -58,10 +58,8 @@ def baselines_part(split: Split | None, quick: bool) -> Part:
         shared_task(split, CATS.batch),
         changing_network(directed=False),
         _methods(split),
-        tune={} if quick else {"step.scale": np.geomspace(1e-3, 10, 9).tolist()},
-        trials=2 if quick else 5,
-        tuning_trials=1,
-        objective="loss",
+        **step_options(split, quick),
+        trials=3 if quick else 5,
         measures=["loss"],
     )
     outcomes = {each.labels["algorithm"]: _per_row(each) for each in run_experiment(experiment)}

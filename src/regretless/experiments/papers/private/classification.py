@@ -42,6 +42,7 @@ from regretless.problem.losses import Logistic
 from regretless.problem.shared import SharedProblem
 
 BALL = Ball(5.0)
+_SCALES = (0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1.0, 3.0)
 FINDS_CATS = says(
     "CIFAR-10: without privacy, the methods learn to tell cats from the rest (table 4)",
     "89.7%, where always answering “not cat” scores 90%",
@@ -92,6 +93,13 @@ def shared_task(split: Split, batch: int) -> Task:
     return Task(problem, score=lambda models: split.accuracies(problem.assemble(models)))
 
 
+def step_options(split: Split, quick: bool) -> dict[str, Any]:
+    """Return an experiment's way to its steps: tuning, or one rule in the shortened form."""
+    if quick:
+        return {"grid": {"step.scale": [30 / split.features.shape[1]]}}
+    return {"tune": {"step.scale": _SCALES}, "tuning_trials": 1, "objective": "loss"}
+
+
 def classification_part(data_set: DataSet, split: Split | None, quick: bool) -> Part:
     stated = statements(data_set)
     if split is None:
@@ -105,10 +113,8 @@ def classification_part(data_set: DataSet, split: Split | None, quick: bool) -> 
         shared_task(split, data_set.batch),
         schemes,
         quick,
-        tune={} if quick else {"step.scale": np.geomspace(1e-4, 100, 7).tolist()},
-        trials=2 if quick else 7,
-        tuning_trials=1,
-        objective="loss",
+        **step_options(split, quick),
+        trials=3 if quick else 7,
         measures=["loss"],
     )
     commoner = max(np.mean(split.test_targets > 0), np.mean(split.test_targets < 0))

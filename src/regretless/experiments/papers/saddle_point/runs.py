@@ -24,7 +24,8 @@ OPEN = (
     "The paper's regret is a sum over agents, but at that scale the first round alone would put "
     "regret / t far above the values it reports. Regret is divided by the number of agents here.",
     "Each figure of the paper shows one agent in one run. Here curves are means over trials and "
-    "over up to 50 agents. Each trial draws new data on the same graph.",
+    "over up to 50 agents. Each trial draws new data on the same graph. A level is reached in the first round "
+    "after a curve's peak that is at or below it. The error oscillates, and may rise again.",
     "With probability 0.01, 50 agents expect 12 links and need 49 to be connected. That graph "
     "here is a random spanning tree plus such links. Other random graphs are drawn until they "
     "are connected.",
@@ -93,8 +94,8 @@ def _tree_with_links(probability: float) -> Network:
 
 
 def _tuned_methods(quick: bool) -> dict[str, Method]:
-    scales = {"step.scale": np.geomspace(0.005, 1.28, 5 if quick else 9).tolist()}
-    decays = scales | {"step.power": [0.25] if quick else [0.0, 0.25, 0.5]}
+    scales = {"step.scale": np.geomspace(0.02, 0.64, 4 if quick else 6).tolist()}
+    decays = scales | {"step.power": [0.25] if quick else [0.0, 0.25, 0.5, 0.75]}
     methods = {
         "DSPA, tuned": Method(_PAPER, tune=decays),
         "DOGD": Method("dogd", tune=scales | {"first_epoch": [64] if quick else [4, 64]}),
@@ -111,7 +112,7 @@ def _run(
         partial(paper_problem, rounds=200 if quick else _ROUNDS),
         networks,
         methods,
-        trials=2 if quick else 8,
+        trials=2 if quick else 5,
         tuning_trials=2,
         measures=["regret", "relative_error", "relative_variation"],
         scored=_AGENTS,

@@ -1,0 +1,1 @@
+"""The works. Each is a function that fills in a `Sheet`."""

@@ -1,0 +1,92 @@
+"""The shortened forms, on verdicts that do not depend on a run's length."""
+
+import numpy as np
+import pytest
+
+from regretless.experiments.papers import newton_step
+from regretless.experiments.papers.catalogue import reproduce
+from regretless.experiments.papers.private import classification, neighbours, regression
+from regretless.experiments.papers.private.baselines import baselines_part
+from regretless.experiments.papers.private.data_sets import CATS, MUSHROOMS, Split
+from regretless.experiments.papers.private.schemes import PER_ROW, PROVED
+from regretless.experiments.papers.saddle_point import statements
+from regretless.experiments.papers.saddle_point.intrusion import intrusion_part
+from regretless.experiments.papers.saddle_point.runs import paper_problem
+
+
+def verdict(found, statement):
+    (claim,) = [claim for claim in found.claims if claim.claim == statement.claim]
+    return claim.verdict
+
+
+def not_run(found):
+    return [claim for claim in found.claims if claim.verdict == "not run"]
+
+
+@pytest.fixture(scope="module")
+def separable():
+    targets = np.random.default_rng(0).choice([-1.0, 1.0], size=1700)
+    features = ((targets[:, None] > 0) == (np.arange(14) % 2 == 0)).astype(float)
+    return Split(features[:1400], targets[:1400], features[1400:], targets[1400:])
+
+
+def test_least_squares_has_the_papers_loss():
+    rows = paper_problem(agents=5, seed=0, rounds=200).stream.chunk(0, 200)
+    residuals = rows.features.sum(axis=-1) - rows.targets
+    # At the true signal, the paper's loss is the noise's square.
+    assert np.mean(0.5 * residuals**2) == pytest.approx(0.1, rel=0.15)
+
+
+def test_saddle_point_without_data():
+    found = reproduce("saddle-point", quick=True)
+    assert verdict(found, statements.ERROR_SETTLES) == "holds"
+    assert verdict(found, statements.LINKS_SPEED_AGREEMENT) == "holds"
+    assert verdict(found, statements.AS_ANALYSED) == "differs"
+    assert verdict(found, statements.BASELINES_FAIL) == "differs"
+    assert len(not_run(found)) == 4
+    assert all(
+        "kdd.ics.uci.edu" in c.measured and "kddcup99/" in c.measured for c in not_run(found)
+    )
+
+
+def test_newton_step_needs_no_data():
+    found = reproduce("newton-step", quick=True)
+    assert verdict(found, newton_step.CONVERGES) == "holds"
+    assert verdict(found, newton_step.SHARED_SUBLINEAR) == "holds"
+    assert verdict(found, newton_step.MOST_ACCURATE) == "differs"
+    assert not not_run(found)
+
+
+def test_private_without_data():
+    found = reproduce("private", quick=True)
+    assert verdict(found, regression.REGRET_VANISHES) == "holds"
+    assert verdict(found, regression.PRIVACY_COSTS) == "holds"
+    assert len(not_run(found)) == len(found.claims) - 2
+    assert all("Download" in claim.measured for claim in not_run(found))
+
+
+def test_the_whole_run_epsilon_stands_beside_the_nominal_one(separable):
+    part = classification.classification_part(MUSHROOMS, separable, quick=True)
+    spent = {(row[1], row[2]): row[3] for row in part.section.blocks[-1].rows}
+    assert spent[PROVED, "ε = 0.5"] == "7 per batch"  # 14 rounds.
+    assert spent[PER_ROW, "ε = 0.5"] == "0.5 per row"
+    assert spent["proportional", "ε = 1"] == f"{14 * 2 * 7 * 14:,} per batch"
+    assert verdict(part, classification.statements(MUSHROOMS)["plain"]) == "holds"
+
+
+def test_louder_noise_shrinks_the_difference_between_neighbours(separable):
+    assert verdict(neighbours.neighbours_part(separable, True), neighbours.SHRINKS) == "holds"
+
+
+def test_intrusion_detection_on_kdd(data_folder):
+    part = intrusion_part(data_folder, quick=True)
+    assert verdict(part, statements.SVM_REGRET) == "differs"
+    _, detected, false_alarms, *_ = part.section.blocks[1].rows[1]
+    assert float(detected[:-1]) > 80
+    assert float(false_alarms[:-1]) < 5
+
+
+def test_noise_on_the_decision_costs_more_than_on_a_sum_of_gradients(data_folder):
+    split = CATS.split(data_folder, quick=True)
+    assert np.mean(split.test_targets < 0) == pytest.approx(0.9, abs=0.03)
+    assert baselines_part(split, quick=True).claims[0].verdict == "holds"
