@@ -31,7 +31,15 @@ main()
 
 def hurried(folder, *arguments, pause=0.0):
     return subprocess.Popen(
-        [sys.executable, "-c", HURRIED.format(pause=pause), "learn", "shops.csv", *SOLD, *arguments],
+        [
+            sys.executable,
+            "-c",
+            HURRIED.format(pause=pause),
+            "learn",
+            "shops.csv",
+            *SOLD,
+            *arguments,
+        ],
         cwd=folder,
         stdout=subprocess.DEVNULL,
         stderr=subprocess.PIPE,
@@ -130,7 +138,9 @@ def test_a_checkpoint_of_format_1_resumes(learn, tmp_path):
     (tmp_path / "out").mkdir()
     shutil.copy(SAMPLES / "checkpoint.npz", tmp_path / "out")
     learn("rows.csv", *SOLD, "--resume")
-    np.testing.assert_allclose(rl.load_model(tmp_path / "out").weights, rl.load_model(SAMPLES).weights, atol=1e-10)
+    np.testing.assert_allclose(
+        rl.load_model(tmp_path / "out").weights, rl.load_model(SAMPLES).weights, atol=1e-10
+    )
 
 
 def test_newer_and_damaged_models_are_refused(command, tmp_path):

@@ -25,7 +25,7 @@ def in_float64(function: Callable[P, R]) -> Callable[P, R]:
 
 
 def is_float(array: Any) -> bool:
-    return hasattr(array, "dtype") and jax.dtypes.issubdtype(array.dtype, np.floating)
+    return hasattr(array, "dtype") and jax.numpy.issubdtype(array.dtype, np.floating)
 
 
 def cast_floats(tree: Tree, dtype: Any) -> Tree:

@@ -47,7 +47,8 @@ class Scene:
         """Return some agents' rows of [rounds, agents, ...], whichever processes hold them."""
         decisions, here = np.asarray(decisions), self.team.agents
         if here is None:
-            return decisions if len(agents) == decisions.shape[1] else decisions[:, agents]
+            everyone = len(agents) == decisions.shape[1]
+            return np.asarray(decisions if everyone else decisions[:, agents])
         rows = np.zeros((len(decisions), len(agents), *decisions.shape[2:]), decisions.dtype)
         held = np.isin(agents, here)
         rows[:, held] = decisions[:, np.searchsorted(here, agents[held])]

@@ -54,7 +54,8 @@ class _NetworkEstimator(BaseEstimator):  # type: ignore[misc]
         return hasattr(self, "model_")
 
     def _forget(self) -> None:
-        vars(self).pop("model_", None)
+        if hasattr(self, "model_"):
+            delattr(self, "model_")
 
     def _validated(self, features: Any, targets: Any, **checks: Any) -> Any:
         first = not hasattr(self, "model_")

@@ -66,7 +66,9 @@ def from_pairs(pairs: Ints, agents: int, *, directed: bool, rule: str) -> Weight
 def distinct(numbers: Ints) -> Ints:
     """Return `np.unique`, by sorting: its hash table is far slower on millions of edges."""
     ordered = np.sort(numbers)
-    return ordered[np.concatenate([[True], ordered[1:] != ordered[:-1]])[: len(ordered)]]
+    first = np.ones(len(ordered), bool)
+    first[1:] = ordered[1:] != ordered[:-1]
+    return ordered[first]
 
 
 def from_matrix(weights: Any) -> WeightedEdges:

@@ -21,6 +21,7 @@ from regretless.runtime.door import Door
 from regretless.runtime.transport import Transport
 
 TRAFFIC = ("exchanges", "messages", "bytes")
+_FORWARDS = {"allow_negative_indices": False}
 
 
 class Plan(NamedTuple):
@@ -138,13 +139,11 @@ def play_chunk(
 
 
 def _take(rounds: Array, index: Array) -> Array:
-    return jax.lax.dynamic_index_in_dim(rounds, index, keepdims=False, allow_negative_indices=False)
+    return jnp.asarray(jax.lax.dynamic_index_in_dim(rounds, index, 0, False, **_FORWARDS))
 
 
 def _put(rounds: Array, value: Array, index: Array) -> Array:
-    return jax.lax.dynamic_update_index_in_dim(
-        rounds, value, index, 0, allow_negative_indices=False
-    )
+    return jnp.asarray(jax.lax.dynamic_update_index_in_dim(rounds, value, index, 0, **_FORWARDS))
 
 
 def first_state(plan: Plan, decisions: Tree) -> State:

@@ -42,13 +42,13 @@ class Trial:
     @without_mpi()
     def run(self, *, targets: Floats | None = None, **options: Any) -> Result:
         data = self.features, self.targets if targets is None else targets
-        defaults = {"rounds": _SHORT_RUN, "measures": [], "chunk": _CHUNK, "seed": 1}
+        options = {"rounds": _SHORT_RUN, "measures": [], "chunk": _CHUNK, "seed": 1, **options}
         return run(
             scenarios.problem_of(self.kind, self.agents, *data),
             scenarios.network_for(self.algorithm.needs, self.agents),
             self.algorithm,
             keep_decisions=True,
-            **defaults | options,
+            **options,
         )
 
     @cached_property

@@ -145,8 +145,9 @@ def _compared(
     **problem: Any,
 ) -> dict[str, Outcome]:
     """Run several methods or several networks, and name the outcomes by whichever varies."""
+    problem.setdefault("rounds", 200 if quick else 1000)
     experiment = Experiment(
-        partial(sensors, **{"rounds": 200 if quick else 1000} | problem),
+        partial(sensors, **problem),
         networks,
         methods,
         trials=3 if quick else 12,

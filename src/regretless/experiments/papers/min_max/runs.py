@@ -95,8 +95,9 @@ def run_all(size: Size) -> Runs:
 
 
 def _run(size: Size, games: Any, methods: Mapping[str, Any], agents: int, **more: Any) -> Results:
-    options = {"trials": size.trials, "tuning_trials": size.tuning_trials, "measures": ["regret"]}
-    return run_experiment(Experiment(games, tracking_network(agents), methods, **(options | more)))
+    options: dict[str, Any] = {"trials": size.trials, "tuning_trials": size.tuning_trials}
+    options |= {"measures": ["regret"], **more}
+    return run_experiment(Experiment(games, tracking_network(agents), methods, **options))
 
 
 def _gaps(size: Size, games: Any, methods: Mapping[str, Any], agents: int) -> Results:

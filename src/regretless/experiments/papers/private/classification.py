@@ -1,7 +1,7 @@
 """Figure 5 and tables 2 to 4: logistic regression on three data sets."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -35,6 +35,7 @@ from regretless.experiments.papers.private.schemes import (
     says,
 )
 from regretless.experiments.sweep import Task
+from regretless.privacy.guard import Privacy
 from regretless.privacy.messages import MessagePrivacy
 from regretless.privacy.rows import RowPrivacy
 from regretless.problem.domains import Ball
@@ -104,7 +105,7 @@ def classification_part(data_set: DataSet, split: Split | None, quick: bool) -> 
     stated = statements(data_set)
     if split is None:
         return part_not_run(data_set.name, [*stated.values()], data_set.download.advice)
-    schemes = {
+    schemes: dict[str, Callable[[float], Privacy]] = {
         PROPORTIONAL: lambda level: proportional(level, split.features.shape[1]),
         PROVED: MessagePrivacy,
         PER_ROW: RowPrivacy,

@@ -5,7 +5,7 @@ import math
 import jax
 from jax import Array
 
-from regretless.experiments.document import Figure, Section, Table
+from regretless.experiments.document import Cell, Figure, Section, Table
 from regretless.experiments.papers import rules
 from regretless.experiments.papers.claims import Claim
 from regretless.experiments.papers.parts import Part, figure_of, mean_curves
@@ -63,8 +63,8 @@ def regression_part(quick: bool) -> Part:
     if quick:
         schemes = {PROPORTIONAL: schemes[PROPORTIONAL]}
     runs = run_levels(problem, schemes, quick, trials=3 if quick else 16, measures=["regret"])
-    blocks = [_SETTINGS, _figure(runs), _table(runs)]
-    return Part(Section("Online regression", blocks), _claims(runs))
+    section = Section("Online regression", [_SETTINGS, _figure(runs), _table(runs)])
+    return Part(section, _claims(runs))
 
 
 def _truth(key: Array) -> Array:
@@ -133,8 +133,8 @@ def _figure(runs: list[Run]) -> Figure:
 
 def _table(runs: list[Run]) -> Table:
     header = ("Method", "Noise", "Nominal", "Whole-run ε", "Regret / T", "Of the running mean")
-    rows = [
-        (run.method, run.scheme, run.level, run.whole_run, *(_last(run, m) for m in _MEASURES))
+    rows: list[list[Cell]] = [
+        [run.method, run.scheme, run.level, run.whole_run, *(_last(run, m) for m in _MEASURES)]
         for run in runs
     ]
     return Table(header, rows, "After 500 rounds. A batch is one row here.")

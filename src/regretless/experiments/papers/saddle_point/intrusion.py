@@ -76,8 +76,8 @@ def intrusion_part(data: Path | None, quick: bool) -> Part:
         _PRINTED: _watch(training, test, l2=math.log(62)),
         _OURS: _watch(standardise(training), standardise(test), l2=1e-3),
     }
-    blocks = [_figure(runs), _table(runs), Bullets(_OPEN)]
-    return Part(Section(_TITLE, blocks), _claims(runs[_PRINTED], runs[_OURS]))
+    section = Section(_TITLE, [_figure(runs), _table(runs), Bullets(_OPEN)])
+    return Part(section, _claims(runs[_PRINTED], runs[_OURS]))
 
 
 def _standardiser(training: Connections) -> Callable[[Connections], Connections]:

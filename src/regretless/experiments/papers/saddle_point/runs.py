@@ -24,8 +24,9 @@ OPEN = (
     "The paper's regret is a sum over agents, but at that scale the first round alone would put "
     "regret / t far above the values it reports. Regret is divided by the number of agents here.",
     "Each figure of the paper shows one agent in one run. Here curves are means over trials and "
-    "over up to 50 agents. Each trial draws new data on the same graph. A level is reached in the first round "
-    "after a curve's peak that is at or below it. The error oscillates, and may rise again.",
+    "over up to 50 agents. Each trial draws new data on the same graph. A level is reached in the "
+    "first round after a curve's peak that is at or below it. "
+    "The error oscillates, and may rise again.",
     "With probability 0.01, 50 agents expect 12 links and need 49 to be connected. That graph "
     "here is a random spanning tree plus such links. Other random graphs are drawn until they "
     "are connected.",
