@@ -65,14 +65,14 @@ def _unflatten(layout: Any, children: Any) -> Any:
     return settings
 
 
-def _fields(value: Any) -> tuple[dataclasses.Field[Any], ...]:
+def _declared(value: Any) -> tuple[dataclasses.Field[Any], ...]:
     return dataclasses.fields(value) if dataclasses.is_dataclass(value) else ()
 
 
 def describe(value: Any) -> Any:
     """Return settings as plain JSON values, for summaries and for telling two runs apart."""
     if isinstance(value, Settings):
-        fields = _fields(value)
+        fields = _declared(value)
         shown = [each.name for each in fields if each.repr and "host_only" not in each.metadata]
         return {"type": type(value).__name__} | {
             name: describe(getattr(value, name)) for name in shown
