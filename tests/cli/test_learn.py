@@ -90,11 +90,12 @@ def test_pooled_is_scikit_learns_model_on_libsvm_rows(learn, tmp_path):
     features = 1.0 * (features > 8)
     dump_svmlight_file(features[:1200], digits[:1200], "train.svm", zero_based=False)
     dump_svmlight_file(features[1200:], digits[1200:], "test.svm", zero_based=False)
-    summary = learn("train.svm", "--test", "test.svm", "--split", "by-label", "--graph", "grid")
+    unlike = "--split", "by-label", "--graph", "grid", "--set", "gossip_steps=3"
+    summary = learn("train.svm", "--test", "test.svm", *unlike)
     best = LogisticRegression(max_iter=500).fit(features[:1200], digits[:1200])
     expected = best.score(features[1200:], digits[1200:])
     assert summary["pooled"]["accuracy"]["mean"] == pytest.approx(expected, abs=0.005)
-    assert summary["network"]["accuracy"]["min"] > expected - 0.04
+    assert summary["network"]["accuracy"]["min"] > expected - 0.02
 
 
 @pytest.mark.parametrize("name", SUPERVISED)

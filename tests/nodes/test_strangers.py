@@ -30,7 +30,7 @@ def test_a_node_from_another_authority_changes_no_model(cluster_of):
             cluster.thread(1)
             cluster.await_status(1, state="starting")
         for status in [t.result(LONG) for t in [cluster.thread(node) for node in (0, 2)]]:
-            assert status["messages_lost"] == 60
+            assert status["messages_lost"] == 60 + 20  # The rounds, and the steps to settle.
         assert "is here" not in cluster.log(1)
         return cluster.weights(0, 2)
 

@@ -3,9 +3,11 @@
 import math
 from dataclasses import dataclass
 
+import jax
 import numpy as np
 
 from regretless.problem.domains import Ball, Box, Domain, L1Ball, Simplex
+from regretless.problem.game import TotalLoss
 from regretless.problem.losses import Huber, LinearLoss, Squared
 from regretless.problem.problem import BaseProblem
 
@@ -23,8 +25,8 @@ class Scale:
     features: int = 1
     row_energy: float = 1.0
     """A row's expected squared norm: the number of features, when they are standardised."""
-    noise: float = 0.0
-    """The standard deviation of the noise in each coordinate of a gradient."""
+    pooled: int = 1
+    """The number of agents' losses that one loss adds up, in a centralised game."""
     constraints: int = 0
     """The number of constraints that each agent has in a round."""
 
@@ -47,6 +49,9 @@ def scale_of(problem: BaseProblem, *, row_energy: float | None = None) -> Scale:
         task = "regression" if isinstance(loss, Squared | Huber) else "classification"
         batch = problem.stream.sample().targets.shape[-1]
         features = problem.size // loss.outputs
+    pooled = 1
+    if isinstance(loss, TotalLoss):
+        pooled = jax.tree.leaves(problem.stream.sample())[0].shape[2]
     return Scale(
         agents=problem.agent_count,
         rounds=problem.stream.rounds,
@@ -56,7 +61,7 @@ def scale_of(problem: BaseProblem, *, row_energy: float | None = None) -> Scale:
         batch=batch,
         features=features,
         row_energy=features if row_energy is None else row_energy,
-        noise=problem.gradient_noise or 0.0,
+        pooled=pooled,
         constraints=getattr(problem, "constraint_count", 0),
     )
 

@@ -1,14 +1,10 @@
-from dataclasses import dataclass, field, replace
-from typing import Any, Self
-
-import jax
+from dataclasses import dataclass, field
+from typing import Any
 
 from regretless.algorithms.algorithm import Needs
 from regretless.algorithms.mirror_descent_ascent import MirrorDescentAscent
-from regretless.algorithms.scale import scale_of
-from regretless.algorithms.schedules import Automatic, Step
-from regretless.problem.game import Game, TotalLoss
-from regretless.problem.problem import BaseProblem
+from regretless.algorithms.scale import Scale
+from regretless.algorithms.schedules import Schedule, Step
 
 
 @dataclass(frozen=True)
@@ -29,10 +25,5 @@ class SpMd(MirrorDescentAscent):
     def needs(self) -> Needs:
         return Needs(problem="game", one_agent=True)
 
-    def for_problem(self, problem: BaseProblem) -> Self:
-        assert isinstance(problem, Game)
-        if not (isinstance(self.step, Automatic) and isinstance(problem.loss, TotalLoss)):
-            return self
-        pooled = jax.tree.leaves(problem.stream.sample())[0].shape[2]
-        step = Step(scale_of(problem).plain_step / pooled)
-        return replace(self, step=step)
+    def default_step(self, scale: Scale) -> Schedule:
+        return Step(scale.plain_step / scale.pooled)

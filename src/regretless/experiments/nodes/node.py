@@ -34,8 +34,8 @@ class Node:
         self._learner, self._supply, self._peers = learner, supply, peers
         self._records, self._progress = records, progress
         self._neighbours, self._stop = neighbours, stop
-        self._unsettled = False
-        """Whether a fault may have left this node's model apart from its neighbours'."""
+        self._unsettled = 0
+        """Steps of rest still owed, since a fault may have left this node's model apart."""
         self._rounds_apart = 0
         """Rounds since the last one in which every message came."""
         self._listening = 0
@@ -92,8 +92,7 @@ class Node:
         elif peers.step < peers.horizon or not peers.present():
             return
         elif self._listening or (self._unsettled and supply.ended):
-            peers.want(Step(played, rested + self._listening + _SETTLING_STEPS))
-            self._unsettled = False
+            peers.want(Step(played, rested + self._listening + self._unsettled))
         elif not supply.ended and time.monotonic() > self._stepped_at + _SECONDS_BETWEEN_IDLE_STEPS:
             peers.want(Step(played, rested + 1))
 
@@ -104,7 +103,8 @@ class Node:
         following = Step(played + 1) if peers.horizon.round > played else Step(played, rested + 1)
         step = max([following, *(last.step for last in peers.present().values())])
         missed = step.round - following.round
-        self._unsettled |= missed > 0
+        if missed > 0:
+            self._unsettled = _SETTLING_STEPS
         if missed > _SETTLING_STEPS > self._rounds_apart:
             # It has only been away, so its state holds nothing that the others lack.
             pull = max(sum(self._learner.weights.values()), 1 / _MOST_LISTENING_STEPS)
@@ -127,7 +127,10 @@ class Node:
 
         if not step.rest:
             self._rounds_apart = self._rounds_apart + 1 if learner.courier.lost > lost else 0
-            self._unsettled |= self._rounds_apart > 0
+            if self._rounds_apart:
+                self._unsettled = _SETTLING_STEPS
+        elif not peers.listening:
+            self._unsettled = max(self._unsettled - 1, 0)
         if batch is not None:
             self._progress.count(batch.size, loss)
         self._listening = max(self._listening - 1, 0)

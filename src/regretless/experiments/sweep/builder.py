@@ -177,7 +177,7 @@ def _settled(algorithm: Algorithm, changes: dict[str, Any], task: Task) -> Algor
     scale = scale_of(task.problem, row_energy=task.row_energy)
 
     def settle(method: Algorithm) -> Algorithm:
-        return method.for_problem(task.problem).settled(scale)
+        return method.settled(scale).for_problem(task.problem)
 
     parts = {k: v for k, v in changes.items() if "." in k or isinstance(v, Mapping)}
     algorithm = configured(algorithm, {k: v for k, v in changes.items() if k not in parts})
