@@ -1,13 +1,21 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := $(BIN)/python -m pytest -q -n 2 --dist worksteal
+# Tests and benchmarks start many processes. As in an installed package, none should parse the source.
+BYTECODE := $(BIN)/python -m compileall -q src
 
-.PHONY: demo test lint format bench clean
+.PHONY: demo test test-extended lint format bench clean
 
 demo: .venv/.installed
 	$(BIN)/regretless demo
 
 test: .venv/.installed-dev
-	$(BIN)/python -m pytest -q -n 2 --dist worksteal
+	$(BYTECODE)
+	$(PYTEST) -m 'not extended'
+
+test-extended: .venv/.installed-dev
+	$(BYTECODE)
+	$(PYTEST) -m extended
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .
@@ -20,6 +28,7 @@ format: .venv/.installed-dev
 	$(BIN)/ruff format .
 
 bench: .venv/.installed-dev
+	$(BYTECODE)
 	$(BIN)/python -m benchmarks
 
 clean:

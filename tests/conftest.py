@@ -1,13 +1,25 @@
 import os
 from pathlib import Path
 
+import jax
 import pytest
+
+FULLY_OPTIMISED = {"algorithms", "conformance", "runtime", "test_real_data.py"}
+"""These check the numbers of the very code that users run."""
 
 
 @pytest.fixture(scope="session", autouse=True)
 def _own_cache(tmp_path_factory):
     """Keep the code that commands compile out of the user's cache, but share it between tests."""
     os.environ["XDG_CACHE_HOME"] = str(tmp_path_factory.mktemp("cache"))
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _quick_compiling(request):
+    """Compiling is most of the cost of a small run, and half of that is LLVM's optimiser."""
+    quick = FULLY_OPTIMISED.isdisjoint(request.path.parts[-2:])
+    os.environ["JAX_DISABLE_MOST_OPTIMIZATIONS"] = str(int(quick))
+    jax.config.update("jax_disable_most_optimizations", quick)
 
 
 @pytest.fixture(scope="session")

@@ -1,5 +1,9 @@
 """The default learner on public data, with default settings."""
 
+import pytest
+
+pytestmark = pytest.mark.extended
+
 
 def worst(summary, learner, measure):
     return summary[learner][measure]["min"]

@@ -22,8 +22,7 @@ def launch():
         command = [sys.executable, "-m", module, *map(str, arguments)]
         if ranks > 1:
             command = [mpiexec, "-n", str(ranks), *command]
-        # Compiling is most of the cost of these small runs.
-        environment = os.environ | {"JAX_DISABLE_MOST_OPTIMIZATIONS": "1"} | variables
+        environment = os.environ | variables
         pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
         with subprocess.Popen(command, cwd=ROOT, env=environment, text=True, **pipes) as job:
             try:

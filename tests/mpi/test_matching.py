@@ -7,6 +7,8 @@ import pytest
 
 from tests.mpi.programs.runs import BUILT_IN, OTHERS
 
+pytestmark = pytest.mark.extended
+
 
 @pytest.fixture(scope="module")
 def folders(launch, tmp_path_factory):

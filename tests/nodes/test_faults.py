@@ -40,7 +40,9 @@ class Table(NamedTuple):
         return found
 
 
-@pytest.fixture(scope="module", params=["made up", "mushroom"])
+@pytest.fixture(
+    scope="module", params=["made up", pytest.param("mushroom", marks=pytest.mark.extended)]
+)
 def table(request, tmp_path_factory):
     header, rows = HEADER, made_up_rows(3000)
     if request.param == "mushroom":

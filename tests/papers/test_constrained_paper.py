@@ -80,7 +80,7 @@ def test_the_two_proofs_bracket_the_least_feasible_tolerance():
     rows, x = walk.chunk(0, 2), cp.Variable(3)
     batches = (rows.targets[..., None] * rows.features).reshape(-1, robots.IMAGES, 3)
     worst = cp.maximum(*(cp.mean(cp.logistic(-batch @ x)) for batch in batches))
-    least = cp.Problem(cp.Minimize(worst)).solve(solver=cp.CLARABEL)
+    least = cp.Problem(cp.Minimize(worst)).solve(solver=cp.SCS, eps=1e-7)
     delta, witness = feasibility.reachable(walk)
     assert 0.1 < feasibility.unreachable_below(walk) < least <= delta < least + 0.03
     assert batch_losses(walk, witness).max() == pytest.approx(delta)

@@ -13,6 +13,8 @@ from regretless.experiments.papers.saddle_point import statements
 from regretless.experiments.papers.saddle_point.intrusion import intrusion_part
 from regretless.experiments.papers.saddle_point.runs import paper_problem
 
+pytestmark = pytest.mark.extended
+
 
 def verdict(found, statement):
     (claim,) = [claim for claim in found.claims if claim.claim == statement.claim]
@@ -74,8 +76,13 @@ def test_the_whole_run_epsilon_stands_beside_the_nominal_one(separable):
     assert verdict(part, classification.statements(MUSHROOMS)["plain"]) == "holds"
 
 
-def test_louder_noise_shrinks_the_difference_between_neighbours(separable):
-    assert verdict(neighbours.neighbours_part(separable, True), neighbours.SHRINKS) == "holds"
+def test_noise_shrinks_the_difference_between_neighbours_only_through_the_projection(separable):
+    part = neighbours.neighbours_part(separable, True)
+    plain, quiet, _, loud = (row[3] for row in part.section.blocks[-1].rows)
+    # With 14 features, only the loudest noise pushes the state out of the ball.
+    assert quiet == pytest.approx(plain, rel=0.01)
+    assert loud < 0.6 * plain
+    assert verdict(part, neighbours.HIDDEN) == "holds"
 
 
 def test_intrusion_detection_on_kdd(data_folder):

@@ -7,6 +7,8 @@ import pytest
 from regretless.experiments.papers.min_max import runs, verdicts, write_up
 from regretless.experiments.sweep import Results
 
+pytestmark = pytest.mark.extended
+
 
 @pytest.fixture(scope="module")
 def found():

@@ -11,7 +11,7 @@ from regretless.experiments.papers.claims import Claim, Reproduction
 from regretless.experiments.sweep.identity import versions
 from regretless.report.figures import file_stem
 from regretless.report.page import write_document
-from regretless.report.sweep_outputs import _remove_earlier_figures
+from regretless.report.sweep_outputs import remove_earlier_figures
 
 CLAIMS = "claims.json"
 
@@ -44,7 +44,7 @@ def reproduce_into(
 
 
 def _write(found: Reproduction, folder: Path, quick: bool) -> None:
-    _remove_earlier_figures(folder)
+    remove_earlier_figures(folder)
     write_document(found.document, folder)
     write_json(folder / CLAIMS, [dataclasses.asdict(claim) for claim in found.claims])
     figures = [file_stem(figure) for figure in found.document.figures]

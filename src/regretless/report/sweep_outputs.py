@@ -110,7 +110,7 @@ def _summary(results: Results, file: ExperimentFile, identity: Mapping[str, Any]
 
 
 def _finish(results: Results, file: ExperimentFile, summary: Any, folder: OutputFolder) -> bool:
-    _remove_earlier_figures(folder.path)
+    remove_earlier_figures(folder.path)
     write_results(results, folder.path)
     write_text(
         folder.path / RESOLVED, tomli_w.dumps(file.resolved() | {"record": _record(results)})
@@ -120,7 +120,7 @@ def _finish(results: Results, file: ExperimentFile, summary: Any, folder: Output
     return True
 
 
-def _remove_earlier_figures(folder: Path) -> None:
+def remove_earlier_figures(folder: Path) -> None:
     """Remove the figures that an overwritten run drew, and no others."""
     try:
         earlier = set(json.loads((folder / SUMMARY).read_bytes())["figures"])
