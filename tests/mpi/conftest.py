@@ -16,7 +16,7 @@ def launch():
     places = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", "")])
     mpiexec = shutil.which("mpiexec", path=places)
     if mpiexec is None:
-        pytest.skip("needs mpiexec: pip install 'regretless[mpich]'")
+        pytest.skip("needs mpiexec: pip install '.[mpich]'")
 
     def run(ranks, module, *arguments, **variables):
         command = [sys.executable, "-m", module, *map(str, arguments)]

@@ -104,4 +104,4 @@ def test_without_mpi4py_the_message_says_what_to_install(launch, tmp_path):
     (tmp_path / "mpi4py.py").write_text("raise ImportError('No module named mpi4py')")
     job = launch(2, "regretless", "demo", "--out", tmp_path / "out", PYTHONPATH=str(tmp_path))
     assert job.returncode == 2
-    assert job.stderr.count("pip install 'regretless[mpi]'") == 1
+    assert job.stderr.count("pip install '.[mpi]'") == 1

@@ -94,7 +94,7 @@ def test_without_scikit_image_the_claims_say_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "skimage", None)
     claims = constrained.reproduce(None, True).claims
     assert len(claims) == len(verdicts.STATEMENTS)
-    assert all(c.verdict == "not run" and "regretless[images]" in c.measured for c in claims)
+    assert all(c.verdict == "not run" and ".[images]" in c.measured for c in claims)
 
 
 def test_the_short_form_finds_the_papers_setting_infeasible():

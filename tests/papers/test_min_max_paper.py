@@ -1,3 +1,4 @@
+import dataclasses
 import math
 
 import jax.numpy as jnp
@@ -34,12 +35,27 @@ def test_opposite_results_give_opposite_verdicts(found):
         noise=backwards(found.noise),
         prediction=backwards(found.prediction),
         gossip=backwards(found.gossip),
-        entropy=found.entropy._replace(tuned=backwards(found.entropy.tuned)),
     )
     before, after = said(found), said(opposite)
     changed = {claim for claim in before if before[claim] != after[claim]}
-    statements = verdicts.NOISE, verdicts.PREDICTION, verdicts.GOSSIP, verdicts.ENTROPY_TUNED
+    statements = verdicts.NOISE, verdicts.PREDICTION, verdicts.GOSSIP
     assert changed == {statement.claim for statement in statements}
+
+
+@pytest.mark.parametrize(
+    ("gaps", "verdict"),
+    [([1, 1.1, 0.9], "holds"), ([3, 3.1, 2.9], "differs"), ([1, 2.9, 2], "differs")],
+)
+def test_a_tuned_geometry_must_win_by_more_than_chance(found, gaps, verdict):
+    def ending_at(outcome, values):
+        curves = {"duality_gap": np.outer(values, outcome.rounds)}
+        return dataclasses.replace(outcome, curves=curves, diverged=[None] * len(values))
+
+    euclidean, entropy = found.entropy.tuned
+    outcomes = [ending_at(euclidean, [2, 2, 2]), ending_at(entropy, gaps)]
+    tuned = Results(found.entropy.tuned.experiment, outcomes)
+    changed = found._replace(entropy=found.entropy._replace(tuned=tuned))
+    assert said(changed)[verdicts.ENTROPY_TUNED.claim] == verdict
 
 
 def test_gossip_makes_the_papers_number_of_exchanges(found):

@@ -62,8 +62,9 @@ def test_degenerate_panels_draw_without_a_warning(panel):
 
 
 def test_a_log_scale_admits_to_what_it_leaves_out():
-    panel = lines(d.Series("a", [1, 2], [1, 2]), d.Series("b", [1, 2], [-1, -2]), y_scale="log")
-    assert {"a", "b (≤ 0 not shown)"} <= set(words(panel))
+    curves = {"a": [0, 2], "b": [-1, 2], "c": [1, 0]}
+    panel = lines(*(d.Series(name, [1, 2], y) for name, y in curves.items()), y_scale="log")
+    assert {"a", "b (≤ 0 not shown)", "c (≤ 0 not shown)"} <= set(words(panel))
 
 
 def test_a_huge_negative_score_is_printed_but_does_not_squash_the_axis():

@@ -48,12 +48,18 @@ def draw_lines(ax: Axes, panel: Lines) -> Key:
         if len(panel.series) > 1 and np.ndim(series.y) == 1:
             # Markers tell curves apart in grey print. Staggered, they do not hide each other.
             line.set(marker=style.marker(shade), markevery=_marked(line, place, x_scale))
-        # A regret can be negative, and a curve must not vanish without a word.
-        cut = y_scale == "log" and np.any(np.less_equal(series.y, 0))
+        cut = y_scale == "log" and _leaves_log_scale(series)
         key.append((line, f"{series.label} (≤ 0 not shown)".strip() if cut else series.label))
     key += axes.draw_references(ax, panel.references, y_scale)
     _finish(ax, panel, x_scale, y_scale)
     return key
+
+
+def _leaves_log_scale(series: Series) -> bool:
+    """A regret can be negative, and must not vanish without a word. A start at 0 needs none."""
+    values = np.asarray(series.y)
+    hidden = values <= 0
+    return bool((values < 0).any() or hidden[..., 1:].any() or (hidden.size and hidden.all()))
 
 
 def _draw_series(ax: Axes, series: Series, shade: int, x_scale: Scale, y_scale: Scale) -> Line2D:

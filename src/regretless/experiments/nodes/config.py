@@ -108,4 +108,4 @@ def read_config(path: Path) -> NodeConfig:
 
 def require_extra() -> None:
     if not all(map(importlib.util.find_spec, ("zenoh", "cryptography"))):
-        raise RegretlessError("live nodes need an extra: pip install 'regretless[nodes]'")
+        raise RegretlessError("live nodes need an extra: in a clone, pip install '.[nodes]'")

@@ -139,8 +139,8 @@ def world() -> World:
     except (ImportError, RuntimeError) as error:
         raise InputError(
             f"this is one of {size} MPI ranks, but mpi4py cannot be loaded "
-            f"({str(error).splitlines()[0]}); pip install 'regretless[mpi]' to use the system's "
-            "MPI or 'regretless[mpich]' to bring one, or set REGRETLESS_MPI=0 to let each rank "
+            f"({str(error).splitlines()[0]}); in a clone, pip install '.[mpi]' to use the system's "
+            "MPI or '.[mpich]' to bring one, or set REGRETLESS_MPI=0 to let each rank "
             "work on its own"
         ) from None
     if mpi.COMM_WORLD.Get_size() != size:

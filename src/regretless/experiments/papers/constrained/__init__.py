@@ -12,7 +12,7 @@ _SOURCE = (
     'Paternain, Lee, Zavlanos and Ribeiro, "Constrained Online Learning in Networks with Sublinear '
     'Regret and Fit"'
 )
-_INSTALL = 'The photographs come with scikit-image: pip install "regretless[images]".'
+_INSTALL = 'The photographs come with scikit-image: in a clone, pip install ".[images]".'
 
 
 def reproduce(data: Path | None, quick: bool) -> Reproduction:

@@ -8,7 +8,7 @@ import numpy as np
 from regretless.experiments.papers.claims import Claim, Statement
 from regretless.experiments.papers.min_max.runs import EUCLIDEAN, MULTIPLE, SINGLE, Runs
 from regretless.experiments.papers.parts import listed
-from regretless.experiments.papers.rules import falling
+from regretless.experiments.papers.rules import falling, surely_above
 from regretless.experiments.sweep import Outcome, Results
 
 ENVELOPES = {
@@ -48,7 +48,7 @@ P_NORM_LATE = _Statement(
 P_NORM_TUNED = _Statement(
     "Our check: p-norm steps also win by duality gap, with each step tuned",
     "not in the paper",
-    "the p-norm's last average duality gap is lower in the largest dimension",
+    "in the largest dimension, the p-norm's last duality gap is lower with 95% confidence",
 )
 ENTROPY = _Statement(
     "On the simplex, KL steps beat Euclidean steps",
@@ -58,7 +58,7 @@ ENTROPY = _Statement(
 ENTROPY_TUNED = _Statement(
     "Our check: KL steps also win by duality gap, with each step tuned",
     "not in the paper",
-    "KL's last average duality gap is lower in the largest dimension",
+    "in the largest dimension, KL's last duality gap is lower with 95% confidence",
 )
 GOSSIP = _Statement(
     "More exchanges a round give less regret",
@@ -97,9 +97,9 @@ def claims_of(runs: Runs) -> list[Claim]:
         PREDICTION.judged(falling(prediction.values()), listed(prediction)),
         _geometry(EUCLIDEAN_EARLY, runs.p_norm.same_steps.regret, t=_EARLY, euclidean_wins=True),
         _geometry(P_NORM_LATE, runs.p_norm.same_steps.regret),
-        _geometry(P_NORM_TUNED, runs.p_norm.tuned, _GAP),
+        _tuned_geometry(P_NORM_TUNED, runs.p_norm.tuned),
         _geometry(ENTROPY, runs.entropy.same_steps.regret),
-        _geometry(ENTROPY_TUNED, runs.entropy.tuned, _GAP),
+        _tuned_geometry(ENTROPY_TUNED, runs.entropy.tuned),
         GOSSIP.judged(falling(gossip.values()), listed(gossip)),
         _baselines(BASELINES, _lasts(runs.baselines.regret, "algorithm")),
         _baselines(BASELINES_BY_GAP, _lasts(runs.baselines.gap, "algorithm", _GAP)),
@@ -142,6 +142,13 @@ def _geometry(
     values = "; ".join(f"{b:.3g} against {a:.3g} at {name}" for name, (a, b) in pairs.items())
     other = results.values_of("algorithm")[1]
     return statement.judged(holds, f"{other} against {EUCLIDEAN}: {values}")
+
+
+def _tuned_geometry(statement: Statement, results: Results) -> Claim:
+    """Tuned steps come close to each other, so a win must be more than chance."""
+    euclidean, other = (each.last(_GAP) for each in results)
+    measured = _geometry(statement, results, _GAP).measured
+    return statement.judged(surely_above(euclidean, other), measured)
 
 
 def _baselines(statement: Statement, lasts: Mapping[str, float]) -> Claim:
