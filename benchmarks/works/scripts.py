@@ -36,6 +36,9 @@ def mpi(sheet):
 
 def nodes(sheet):
     sheet.title = "two live nodes over mutual TLS on loopback"
-    figures = sheet.figures = _figures("nodes.py", "zenoh", "--rounds", sheet.size(20_000, 5000))
+    rounds = sheet.size(100_000, 5000)
+    figures = sheet.figures = _figures("nodes.py", "zenoh", "--rounds", rounds)
     rate, least = figures.pop("rounds_per_second"), figures.pop("target_rounds_per_second")
     sheet.target("rounds a second", rate, "≥", least)
+    growth = figures["resident_mb_late"] / figures["resident_mb_early"]
+    sheet.target("late memory over early", growth, "≤", 1.02)
