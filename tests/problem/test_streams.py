@@ -54,3 +54,15 @@ def changing_shape():
 def test_bad_problems_are_refused(attempt, message):
     with pytest.raises(rl.InputError, match=message):
         attempt()
+
+
+def test_generated_rows_do_not_depend_on_how_many_agents_are_made_at_once():
+    def generate(draw):
+        return {"noise": jax.random.normal(draw.key, (2,)), "agent": draw.agent, "t": draw.t}
+
+    stream = rl.GeneratedStream(generate, agents=9001, rounds=3)
+    some = np.array([0, 3000, 3001, 4096, 9000])
+    everyone, few = stream.chunk(1, 2), stream.chunk(1, 2, some)
+    np.testing.assert_array_equal(everyone["agent"][1], np.arange(9001))
+    for name, part in few.items():
+        np.testing.assert_array_equal(np.asarray(everyone[name])[:, some], part)

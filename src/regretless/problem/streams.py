@@ -199,6 +199,10 @@ class GeneratedStream(Stream):
         return jax.tree.map(lambda leaf: np.asarray(leaf)[: self.rounds - start], data)
 
 
+_AGENTS_AT_ONCE = 4096
+"""JAX's generator passes over its arrays many times, and is twice as fast while they are cached."""
+
+
 def _generate_chunk(
     generate: Callable[[Draw], Tree], count: int, seed: int, start: int, agents: Array, world: Tree
 ) -> Tree:
@@ -208,11 +212,24 @@ def _generate_chunk(
             return jax.tree.map(lambda part: jnp.asarray(part)[None], data)
         return data
 
-    def one_round(t: Array) -> Tree:
-        keys = keys_by_agent(key_for(seed, "data", t), agents)
-        return jax.vmap(one_agent, in_axes=(0, None, 0))(keys, t, agents)
+    def some_agents(t: Array, chosen: Array) -> Tree:
+        keys = keys_by_agent(key_for(seed, "data", t), chosen)
+        return jax.vmap(one_agent, in_axes=(0, None, 0))(keys, t, chosen)
 
-    return jax.vmap(one_round)(start + 1 + jnp.arange(count))
+    rounds = start + 1 + jnp.arange(count)
+    if len(agents) <= _AGENTS_AT_ONCE:
+        return jax.vmap(some_agents, in_axes=(0, None))(rounds, agents)
+
+    parts = -(-len(agents) // _AGENTS_AT_ONCE)
+    groups = jnp.resize(agents, (parts, -(-len(agents) // parts)))
+
+    def in_groups(t: Array) -> Tree:
+        data = jax.lax.map(lambda group: some_agents(t, group), groups)
+        return jax.tree.map(
+            lambda part: part.reshape(groups.size, *part.shape[2:])[: len(agents)], data
+        )
+
+    return jax.lax.map(in_groups, rounds)
 
 
 _generated = Compiled(_generate_chunk, "generate", "count")

@@ -9,6 +9,7 @@ from regretless.base.arrays import Tree
 from regretless.base.errors import require_count
 from regretless.problem.rows import Rows, SparseFeatures
 from regretless.problem.stream import Stream
+from regretless.problem.streams import ArrayStream
 from regretless.runtime.observer import Observer, Trace
 from regretless.runtime.simulation import Simulation
 
@@ -53,20 +54,23 @@ def drive(
     length = chunk_length(simulation, keep_decisions) if chunk is None else chunk
     require_count("chunk", length)
     stream = simulation.problem.stream
+    # Measures of decisions read the data in compiled code too, so they share one copy with the loop.
+    in_place = isinstance(stream, ArrayStream) and not keep_decisions
 
-    def read(start: int) -> tuple[Tree, int]:
-        data = stream.chunk(start, length, simulation.readers)
-        if data is None:
-            return None, 0
-        return simulation.prepared(data, length), len(jax.tree.leaves(data)[0])
+    def read(start: int) -> tuple[Tree, Tree, int]:
+        rows = stream.chunk(start, length, simulation.readers)
+        if rows is None:
+            return None, None, 0
+        data = (simulation.in_place if in_place else simulation.prepared)(rows, length)
+        return data, rows if in_place else data, len(jax.tree.leaves(rows)[0])
 
-    data, count = read(simulation.played)
+    data, shown, count = read(simulation.played)
     while count:
         start = simulation.played
         played = simulation.begin(data, count, keep_decisions=keep_decisions)
         following = read(start + count)
         simulation.finish(played, data, count)
-        observer.observe(Trace(start, count, played.decisions, data, np.asarray(played.traffic)))
+        observer.observe(Trace(start, count, played.decisions, shown, np.asarray(played.traffic)))
         if after_chunk is not None:
             after_chunk(simulation.played)
-        data, count = following
+        data, shown, count = following

@@ -19,6 +19,7 @@ from regretless.privacy.guard import Guard, Usage
 from regretless.problem.problem import BaseProblem
 from regretless.runtime.door import Door
 from regretless.runtime.transport import Transport
+from regretless.runtime.windows import Window
 
 TRAFFIC = ("exchanges", "messages", "bytes")
 _FORWARDS = {"allow_negative_indices": False}
@@ -114,7 +115,7 @@ def play_chunk(
 
     `count` is traced, unlike a scan's length, so a short last chunk compiles nothing.
     """
-    length = len(jax.tree.leaves(data)[0])
+    length = len(jax.tree.leaves(data, _is_window)[0])
 
     def one_round(index: Array, loop: Tree) -> Tree:
         carry, decisions, traffic = loop
@@ -124,7 +125,7 @@ def play_chunk(
                 decisions,
                 plan.algorithm.decision(carry.state),
             )
-        revealed = jax.tree.map(lambda part: _take(part, index), data)
+        revealed = jax.tree.map(lambda part: _take(part, index), data, is_leaf=_is_window)
         carry, sent = play_round(plan, carry, start + index + 1, revealed)
         return carry, decisions, _put(traffic, sent, index)
 
@@ -138,7 +139,13 @@ def play_chunk(
     return Played(carry, decisions, traffic, jnp.stack(checks).all())
 
 
-def _take(rounds: Array, index: Array) -> Array:
+def _is_window(part: object) -> bool:
+    return isinstance(part, Window)
+
+
+def _take(rounds: Array | Window, index: Array) -> Array:
+    if isinstance(rounds, Window):
+        return rounds.round(index)
     return jnp.asarray(jax.lax.dynamic_index_in_dim(rounds, index, 0, False, **_FORWARDS))
 
 

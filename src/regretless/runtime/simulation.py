@@ -19,6 +19,7 @@ from regretless.problem.problem import BaseProblem
 from regretless.runtime.loop import Carry, Plan, Played, first_state, play_chunk, rehearse
 from regretless.runtime.team import Team
 from regretless.runtime.transport import Transport
+from regretless.runtime.windows import window_on
 
 compiled_chunk = Compiled(play_chunk, "keep_decisions")
 _compiled_first_state = Compiled(first_state)
@@ -91,8 +92,10 @@ class Simulation:
 
     def _shape_of_round(self, part: Any) -> Any:
         agents = part.shape[1] if self.readers is None else len(self.readers)
-        dtype = self.dtype if is_float(part) else part.dtype
-        return jax.ShapeDtypeStruct((agents, *part.shape[2:]), dtype)
+        return jax.ShapeDtypeStruct((agents, *part.shape[2:]), self._dtype_of(part))
+
+    def _dtype_of(self, part: Any) -> np.dtype[Any]:
+        return self.dtype if is_float(part) else np.dtype(part.dtype)
 
     @in_float64
     def begin(self, data: Tree, count: int, *, keep_decisions: bool = False) -> Played:
@@ -145,6 +148,12 @@ class Simulation:
             return whole
 
         return jax.device_put(jax.tree.map(padded, cast_floats(chunk, self.dtype)))
+
+    def in_place(self, chunk: Tree, length: int) -> Tree:
+        """Like `prepared`, for NumPy arrays that will not change. Only `begin` can read it."""
+        self.problem.check_chunk(chunk)
+        parts = to_numpy(chunk)
+        return jax.tree.map(lambda part: window_on(part, length, self._dtype_of(part)), parts)
 
     @in_float64
     def decisions(self) -> Tree:
