@@ -27,7 +27,7 @@ def mpi(sheet):
         raise UnavailableError("there is no mpiexec")
     if sys.platform != "linux" or machine.describe()["hardware"]["cores"] < 2:
         raise UnavailableError("it needs Linux and two cores")
-    options = sheet.size(["--repeats", 1], ["--repeats", 1, "--agents", 100, "--rounds", 8])
+    options = sheet.size([], ["--repeats", 1, "--agents", 100, "--rounds", 8])
     figures = sheet.figures = _figures("mpi_scaling.py", "mpi4py", *options)
     if not figures["model_difference"] <= TOLERANCE:
         raise MismatchError(f"two ranks differ from one by {figures['model_difference']:.3g}")

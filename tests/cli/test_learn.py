@@ -42,6 +42,17 @@ def test_demo(command, tmp_path):
     assert command("demo").status == 0
 
 
+def test_predict_says_what_it_guessed_or_passed_over(learn, command, shops, tmp_path):
+    learn(shops, *SOLD)
+    header = "shop,size,age,colour\n"
+    text = f"{header}n,1.5,0.2,red\n{header}e,0.5,0.1,crème\n"
+    (tmp_path / "new.csv").write_bytes(text.encode("cp1252"))
+    done = command("predict", "out", "new.csv")
+    assert len(predictions(done)) == 2
+    assert "Skipped 1 row: repeated header" in done.err
+    assert "new.csv is not UTF-8" in done.err
+
+
 def test_scores_in_the_summary_are_those_of_the_predictions(learn, command, shops, tmp_path):
     header, *lines = shops.read_text().splitlines(keepends=True)
     (tmp_path / "train.csv.gz").write_bytes(

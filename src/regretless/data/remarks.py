@@ -33,7 +33,11 @@ class Remarks:
 
     @property
     def notes(self) -> list[str]:
-        return list(self._notes) + [
+        return list(self._notes) + self.skipped
+
+    @property
+    def skipped(self) -> list[str]:
+        return [
             f"Skipped {counted(count, 'row')}: {reason} (first at {self._first[reason]})."
             for reason, count in self._skipped.items()
         ]

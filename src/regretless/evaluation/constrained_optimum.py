@@ -9,12 +9,11 @@ from regretless.base.arrays import Floats
 from regretless.base.errors import InputError
 from regretless.base.precision import in_float64
 from regretless.evaluation.constrained.kinks import BESIDE_ZERO, l1_weights
-from regretless.evaluation.constrained.model import project
 from regretless.evaluation.constrained.oracle import Oracle
 from regretless.evaluation.constrained.search import NotConvexError, Search
 from regretless.evaluation.hindsight import Optimum
 from regretless.problem.constrained import ConstrainedProblem
-from regretless.problem.domains import Domain
+from regretless.problem.domains import Domain, nearest
 from regretless.runtime.team import Team
 
 _LARGEST_DIMENSION = 600
@@ -78,7 +77,7 @@ def constrained_optimum(
 def _typical_point(domain: Domain, size: int) -> Floats:
     """Return a point near 0 that avoids 0 and the domain's edge, where slopes can be infinite."""
     points = np.random.default_rng(0).normal(size=(32, size)) / math.sqrt(size)
-    mean: Floats = np.mean([project(domain, point) for point in points], axis=0)
+    mean: Floats = np.mean([nearest(domain, point) for point in points], axis=0)
     return mean
 
 

@@ -4,10 +4,12 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from regretless.base.arrays import Floats
 from regretless.base.compiling import stored
 from regretless.base.errors import InputError, require_positive
 from regretless.base.settings import Settings
@@ -24,6 +26,20 @@ class Domain(Settings, ABC):
 
     def check_dimension(self, dimension: int) -> None:
         """Refuse decisions of a length that this set does not have."""
+
+
+_project = jax.jit(lambda domain, x: domain.project(x))
+_support = jax.jit(lambda domain, direction: domain.support(direction))
+
+
+def nearest(domain: Domain, x: Floats) -> Floats:
+    """`Domain.project`, for code that is not compiled."""
+    return np.asarray(_project(domain, x), float)
+
+
+def farthest_along(domain: Domain, direction: Floats) -> float:
+    """`Domain.support`, for code that is not compiled."""
+    return float(_support(domain, direction))
 
 
 @dataclass(frozen=True)

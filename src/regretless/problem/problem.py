@@ -14,7 +14,7 @@ from regretless.base.arrays import Floats, Ints, Tree
 from regretless.base.errors import InputError, require_count, require_non_negative
 from regretless.base.precision import in_float64
 from regretless.base.settings import HOST_ONLY, Settings
-from regretless.problem.domains import Domain, WholeSpace
+from regretless.problem.domains import Domain, WholeSpace, nearest
 from regretless.problem.losses import CustomLoss, LinearLoss, Loss
 from regretless.problem.rows import Rows
 from regretless.problem.stream import Stream
@@ -171,9 +171,6 @@ def require_number(shape: tuple[int, ...]) -> None:
         raise InputError(f"the loss must return one number, not an array of shape {shape}")
 
 
-_project = jax.jit(lambda domain, x: domain.project(x))
-
-
 @in_float64
 def starting_points(start: Any, domain: Domain, agents: int, dimension: int) -> Floats:
     """Return [agents, dimension] from one point or one per agent, projected. The default is 0."""
@@ -185,5 +182,5 @@ def starting_points(start: Any, domain: Domain, agents: int, dimension: int) -> 
     if not np.isfinite(points).all():
         raise InputError("start holds a value that is not finite")
     if not isinstance(domain, WholeSpace):
-        points = np.asarray(_project(domain, points))
+        points = nearest(domain, points)
     return np.broadcast_to(points, (agents, dimension))

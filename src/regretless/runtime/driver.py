@@ -54,7 +54,7 @@ def drive(
     length = chunk_length(simulation, keep_decisions) if chunk is None else chunk
     require_count("chunk", length)
     stream = simulation.problem.stream
-    # Measures of decisions read the data in compiled code too, so they share one copy with the loop.
+    # Measures of decisions read the data in compiled code too, and share one copy with the loop.
     in_place = isinstance(stream, ArrayStream) and not keep_decisions
 
     def read(start: int) -> tuple[Tree, Tree, int]:

@@ -2,21 +2,23 @@
 
 from dataclasses import dataclass, field
 
-import jax
 import numpy as np
 
 from regretless.base.arrays import Floats
 from regretless.evaluation.constrained.cuts import Cuts
 from regretless.evaluation.constrained.interior_point import solve_quadratic
-from regretless.problem.domains import Ball, Box, Domain, L1Ball, Simplex, WholeSpace
+from regretless.problem.domains import (
+    Ball,
+    Box,
+    Domain,
+    L1Ball,
+    Simplex,
+    WholeSpace,
+    farthest_along,
+    nearest,
+)
 
 ROUNDING = 1e-14
-_project = jax.jit(lambda domain, x: domain.project(x))
-_support = jax.jit(lambda domain, direction: domain.support(direction))
-
-
-def project(domain: Domain, x: Floats) -> Floats:
-    return np.asarray(_project(domain, x))
 
 
 @dataclass
@@ -42,15 +44,15 @@ class Model:
 
     def inside(self, x: Floats) -> Floats:
         """Project on the domain, and remember the wall that x was beyond."""
-        nearest = project(self.domain, x)
-        distance = np.linalg.norm(x - nearest)
+        inside = nearest(self.domain, x)
+        distance = np.linalg.norm(x - inside)
         is_polytope = type(self.domain) in (WholeSpace, Box, Simplex, L1Ball)
         if not is_polytope and distance > ROUNDING * np.linalg.norm(x):
-            outward = x if type(self.domain) is Ball else x - nearest
+            outward = x if type(self.domain) is Ball else x - inside
             outward = outward / np.linalg.norm(outward)
-            wall = Cuts.one(0 * x, -float(_support(self.domain, outward)), outward)
+            wall = Cuts.one(0 * x, -farthest_along(self.domain, outward), outward)
             self.walls = self.walls.joined(wall, 4 * len(x) + 30)
-        return nearest
+        return inside
 
     def step(self, x: Floats, curvature: Floats, length: float, height: float) -> Floats:
         """Return the d that minimises the model at x + d plus ½ dᵀ curvature d, and weigh the cuts.
@@ -129,5 +131,5 @@ class Model:
         magnitude = sum(cuts.weights @ np.abs(cuts.offsets) for cuts in both)
         domain = Box(-reach, reach) if type(self.domain) is WholeSpace else self.domain
         l1_slopes = self.l1_slope, np.clip(-slope, -self.l1, self.l1)
-        fall = min(float(_support(domain, -slope - each)) for each in l1_slopes)
+        fall = min(farthest_along(domain, -slope - each) for each in l1_slopes)
         return float(offset - fall - ROUNDING * (magnitude + abs(fall)))

@@ -4,11 +4,19 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-import jax
 import numpy as np
 
 from regretless.base.arrays import Floats
-from regretless.problem.domains import Ball, Box, Domain, L1Ball, Simplex, WholeSpace
+from regretless.problem.domains import (
+    Ball,
+    Box,
+    Domain,
+    L1Ball,
+    Simplex,
+    WholeSpace,
+    farthest_along,
+    nearest,
+)
 
 
 def is_built_in(domain: Domain) -> bool:
@@ -50,7 +58,7 @@ class Regulariser:
     def project(self, x: Floats) -> Floats:
         domain = self.domain
         if not is_built_in(domain):
-            return np.asarray(_project(domain, x), float)
+            return nearest(domain, x)
         if isinstance(domain, Ball):
             return x * (domain.radius / max(float(np.linalg.norm(x)), domain.radius))
         if isinstance(domain, Simplex):
@@ -75,7 +83,7 @@ class Regulariser:
             x = self.nearest(-slope, 0.0)
             return float(slope @ x) + self(x)
         if not is_built_in(domain):
-            return -float(_support(domain, -slope))
+            return -farthest_along(domain, -slope)
         if isinstance(domain, Simplex):
             return float(slope.min()) + self.l1
         if isinstance(domain, Box):
@@ -98,7 +106,3 @@ class Regulariser:
 def _threshold(x: Floats, total: float) -> float:
     """Return the θ at which Σ max(x − θ, 0) = total."""
     return float(np.max((np.cumsum(np.sort(x)[::-1]) - total) / np.arange(1, len(x) + 1)))
-
-
-_project = jax.jit(lambda domain, x: domain.project(x))
-_support = jax.jit(lambda domain, direction: domain.support(direction))
