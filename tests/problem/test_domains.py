@@ -36,3 +36,16 @@ def test_projections_are_the_nearest_points(domain, constraints, size):
     point, nearest = 2 * random.normal(size=size), cp.Variable(size)
     cp.Problem(cp.Minimize(cp.sum_squares(nearest - point)), constraints(nearest)).solve("CLARABEL")
     np.testing.assert_allclose(domain.project(point), nearest.value, atol=1e-4)
+
+
+@pytest.mark.parametrize("domain", [rl.Simplex(), rl.L1Ball(1.0)])
+@pytest.mark.parametrize("size", [2, 5, 9])
+def test_a_projection_fused_with_its_step_is_the_same_projection(domain, size):
+    """Such a step is computed once for each reader, and not always with the same rounding."""
+    random = np.random.default_rng(size)
+    fused = jax.jit(lambda x, step, slope: domain.project(x - step * slope))
+    alone = jax.jit(lambda x: domain.project(x))
+    with jax.enable_x64(True):
+        for x, slope in random.normal(size=(300, 2, size)):
+            x[0], slope[0] = x[1], slope[1]
+            np.testing.assert_allclose(fused(x, 0.3, slope), alone(x - 0.3 * slope), atol=1e-14)

@@ -145,14 +145,18 @@ _LARGEST_UNSORTED = 64
 def _threshold(x: Array, total: float) -> Array:
     """Return the θ at which Σ max(x − θ, 0) = total.
 
-    It is the largest over k of (the sum of the k largest entries − total) / k.
+    The sum is convex in θ, so the best of the Newton steps from each entry of x reaches it.
     """
-    if x.shape[-1] <= _LARGEST_UNSORTED:
-        # Comparing all pairs vectorises, and beats a sort on short vectors.
-        at_least = x[..., None, :] >= x[..., :, None]
-        sums = jnp.sum(jnp.where(at_least, x[..., None, :], 0), axis=-1)
-        counts = jnp.sum(at_least, axis=-1, dtype=x.dtype)
-    else:
+    if x.shape[-1] > _LARGEST_UNSORTED:
         sums = jnp.cumsum(-jnp.sort(-x, axis=-1), axis=-1)
         counts = jnp.arange(1, x.shape[-1] + 1, dtype=x.dtype)
-    return jnp.max((sums - total) / counts, axis=-1, keepdims=True)
+        return jnp.max((sums - total) / counts, axis=-1, keepdims=True)
+
+    def newton_step(levels: Array) -> Array:
+        heights = x[..., None, :] - levels[..., None]
+        above = jnp.maximum(jnp.sum(heights >= 0, axis=-1, dtype=x.dtype), 1)
+        return levels + (jnp.sum(jnp.maximum(heights, 0), axis=-1) - total) / above
+
+    # Comparing all pairs vectorises, and beats a sort on short vectors. But XLA may compute x twice
+    # and round it differently, so that an entry is below itself. The second step mends that.
+    return newton_step(jnp.max(newton_step(x), axis=-1, keepdims=True))

@@ -23,17 +23,22 @@ def _floored(value: Array) -> Array:
     return jnp.maximum(value, np.finfo(value.dtype).tiny)
 
 
+def _share(x: Array, bound: Array) -> Array:
+    """Return |x| / bound. XLA may round x differently here than where it found the bound."""
+    return jnp.minimum(jnp.abs(x) / bound, 1)
+
+
 def _norm(x: Array, p: float) -> Array:
     """Return ‖x‖_p, scaled first so that powers cannot overflow, and never quite 0."""
     largest = _floored(jnp.max(jnp.abs(x), axis=-1, keepdims=True))
-    powers = jnp.sum((jnp.abs(x) / largest) ** p, axis=-1, keepdims=True)
+    powers = jnp.sum(_share(x, largest) ** p, axis=-1, keepdims=True)
     return _floored(largest * powers ** (1 / p))
 
 
 def mirror(x: Array, p: float) -> Array:
     """Return the gradient of ½‖x‖_p². The same map for the dual exponent undoes it."""
     norm = _norm(x, p)
-    return jnp.sign(x) * norm * (jnp.abs(x) / norm) ** (p - 1)
+    return jnp.sign(x) * norm * _share(x, norm) ** (p - 1)
 
 
 def _dual(p: float) -> float:
