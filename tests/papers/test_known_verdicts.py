@@ -7,7 +7,7 @@ from regretless.experiments.papers import newton_step
 from regretless.experiments.papers.catalogue import reproduce
 from regretless.experiments.papers.private import classification, neighbours, regression
 from regretless.experiments.papers.private.baselines import baselines_part
-from regretless.experiments.papers.private.data_sets import CATS, MUSHROOMS, Split
+from regretless.experiments.papers.private.data_sets import CATS, DIGITS, MUSHROOMS, Split
 from regretless.experiments.papers.private.schemes import PER_ROW, PROVED
 from regretless.experiments.papers.saddle_point import statements
 from regretless.experiments.papers.saddle_point.intrusion import intrusion_part
@@ -79,10 +79,16 @@ def test_the_whole_run_epsilon_stands_beside_the_nominal_one(separable):
 def test_noise_shrinks_the_difference_between_neighbours_only_through_the_projection(separable):
     part = neighbours.neighbours_part(separable, True)
     plain, quiet, _, loud = (row[3] for row in part.section.blocks[-1].rows)
+    # The other label moves the gradient by 1, which 7 agents scale up and round 80's step down.
+    assert plain == pytest.approx(7 / np.sqrt(80))
     # With 14 features, only the loudest noise pushes the state out of the ball.
-    assert quiet == pytest.approx(plain, rel=0.01)
+    assert quiet == pytest.approx(plain)
     assert loud < 0.6 * plain
-    assert verdict(part, neighbours.HIDDEN) == "holds"
+
+
+def test_louder_noise_shrinks_the_difference_between_neighbours_on_mnist(data_folder):
+    part = neighbours.neighbours_part(DIGITS.split(data_folder, quick=True), True)
+    assert verdict(part, neighbours.SHRINKS) == "holds"
 
 
 def test_intrusion_detection_on_kdd(data_folder):
