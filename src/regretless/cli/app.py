@@ -12,7 +12,7 @@ from regretless import __version__
 from regretless.base.errors import RegretlessError
 from regretless.cli import algorithms, learn, node, predict, reproduce, run, schema
 from regretless.cli.ranks import as_rank
-from regretless.cli.terminal import printable, warn
+from regretless.cli.terminal import configure_output, printable, warn
 
 _SHARED_BY_RANKS = ("demo", "learn", "run")
 
@@ -55,6 +55,7 @@ def _options(
 
 def main() -> None:
     warnings.showwarning = lambda message, *_, **__: warn(str(message))
+    configure_output(errors="backslashreplace")
     try:
         with as_rank(shared=any(name in _SHARED_BY_RANKS for name in sys.argv[1:2])):
             app(prog_name="regretless")

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from regretless.cli import flags
+from regretless.cli.terminal import configure_output
 
 
 def predict(
@@ -36,4 +37,6 @@ def predict(
         sheet=sheet,
     )
     model = load_model(folder)
+    # Labels are data, and must survive a locale that cannot spell them.
+    configure_output(encoding="utf-8")
     write_predictions(model, model.score_batches(data, agent=agent, options=reading), sys.stdout)

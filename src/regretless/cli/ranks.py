@@ -44,7 +44,11 @@ def _together() -> Iterator[None]:
 @contextmanager
 def _silent() -> Iterator[None]:
     """Print nothing, not even an error: rank 0 has heard of it."""
-    with Path(os.devnull).open("w") as nowhere, redirect_stdout(nowhere), redirect_stderr(nowhere):
+    with (
+        Path(os.devnull).open("w", errors="ignore") as nowhere,
+        redirect_stdout(nowhere),
+        redirect_stderr(nowhere),
+    ):
         try:
             yield
         except Exception as error:

@@ -1,7 +1,7 @@
 """`regretless schema`."""
 
 from regretless.cli import flags
-from regretless.cli.terminal import warn
+from regretless.cli.terminal import configure_output, warn
 
 
 def schema(
@@ -25,6 +25,7 @@ def schema(
     given = {name: value for name, value in locals().items() if name != "data"}
     from regretless.data.dataset import draft_schema
 
+    configure_output(encoding="utf-8")
     print(draft_schema(data, options=flags.read_options(**given)).to_json().rstrip())
     warn(
         "this draft was read from the data, so it is not private; before using it with --epsilon, "

@@ -1,5 +1,6 @@
 """Text, tables and progress on the terminal. Users' text is never read as markup."""
 
+import io
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -9,6 +10,11 @@ from typing import Any
 def printable(text: str) -> str:
     """Show control characters, which a terminal would obey, as escapes."""
     return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
+
+
+def configure_output(**settings: Any) -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(**settings)
 
 
 def say(text: str = "") -> None:

@@ -117,7 +117,8 @@ class Dataset:
             n for n, rows in zip(self.site_names, self.rows_per_agent, strict=True) if not rows
         ]:
             intake.remarks.warn(f"These sites have no training rows: {listed(idle)}.")
-        self.notes = [*_summary(self.schema), *listing.notes, *intake.remarks.notes]
+        sites = _site_sizes(intake.site_names, self.rows_per_agent)
+        self.notes = [*_summary(self.schema), *sites, *listing.notes, *intake.remarks.notes]
         self.warnings = listing.warnings + intake.remarks.warnings
 
     def _deal(
@@ -207,6 +208,16 @@ def draft_schema(sources: Sources, *, options: ReadOptions) -> Schema:
     with ExitStack() as stack:
         intake = take_in(find_sources(sources, stack, Remarks()), options, None, False, stack)
         return infer_schema(intake, np.ones(intake.rows, dtype=bool), with_ranges=True)
+
+
+def _site_sizes(names: Sequence[str], rows: Sequence[int]) -> Iterator[str]:
+    """Name the smallest site, which is where a mistyped name shows."""
+    if len(names) > 1:
+        fewest = int(np.argmin(rows))
+        yield (
+            f"There are {len(names):,} sites. The smallest, {quoted(names[fewest])}, has "
+            f"{counted(rows[fewest], 'training row')}, and the largest has {max(rows):,}."
+        )
 
 
 def _summary(schema: Schema) -> Iterator[str]:

@@ -87,6 +87,8 @@ class Column(_Scaled):
     def _fill_in_type(cls, given: Any) -> Any:
         if isinstance(given, dict) and "type" not in given:
             return {**given, "type": "category" if "categories" in given else "number"}
+        if isinstance(given, dict) and isinstance(given["type"], str):
+            return {**given, "type": given["type"].strip().lower()}
         return given
 
     @model_validator(mode="after")

@@ -14,9 +14,17 @@ from regretless.network import graphs
 from regretless.network.network import Network
 
 
+def family_named(spec: str, folder: Path = Path()) -> str | None:
+    """Return the family that `spec` names. In another case or padded, it may be a file instead."""
+    name = spec.replace("-", "_")
+    if name not in graphs.FAMILIES and not (folder / spec).is_file():
+        name = name.strip().lower()
+    return name if name in graphs.FAMILIES else None
+
+
 def is_family(spec: str) -> bool:
     """Tell a family's name from a file, and refuse what is neither."""
-    if spec.replace("-", "_") in graphs.FAMILIES:
+    if family_named(spec):
         return True
     if not Path(spec).is_file():
         raise InputError(f"no graph or file is called {spec!r}; {suggest(spec, graphs.FAMILIES)}")
@@ -35,7 +43,7 @@ def network_from(
     if is_family(spec):
         if agents is None:
             raise InputError(f"the {spec} graph needs a number of agents")
-        return graphs.named(spec, agents, seed=seed, **options)
+        return graphs.named(spec.strip().lower(), agents, seed=seed, **options)
     for option in options:
         require_choice("option of an edge list", option, ("directed", "weights"))
     network = read_network(spec, sites=sites, **options)

@@ -12,7 +12,7 @@ from regretless.base.errors import InputError, RegretlessError
 from regretless.data.text import read_text
 from regretless.data.validation import explain
 from regretless.experiments.learning.settings import LearnSettings
-from regretless.network.graphs import FAMILIES
+from regretless.experiments.networks import family_named
 from regretless.runtime.live.addresses import Address
 
 FORMAT = 1
@@ -42,9 +42,8 @@ class Learning(_Table):
 
     def settings(self, folder: Path) -> LearnSettings:
         """There is no seed: every node would know it, and could subtract the others' noise."""
-        is_family = self.graph.replace("-", "_") in FAMILIES
         return LearnSettings(
-            graph=self.graph if is_family else str(folder / self.graph),
+            graph=family_named(self.graph, folder) or str(folder / self.graph),
             algorithm=algorithm_named(self.algorithm).name,
             loss=self.loss,
             changes=self.changes,

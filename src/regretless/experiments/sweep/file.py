@@ -11,7 +11,7 @@ from typing import Any, Self
 
 from regretless.algorithms.catalogue import algorithm_named
 from regretless.base.errors import InputError, require_choice
-from regretless.experiments.networks import network_from
+from regretless.experiments.networks import family_named, network_from
 from regretless.experiments.problems.catalogue import problem_named
 from regretless.experiments.sweep import grid
 from regretless.experiments.sweep.data_file import DataFiles
@@ -126,7 +126,8 @@ class ExperimentFile:
     def _graph(
         self, graph: str, agents: int | None, seed: int, sites: Any, options: dict[str, Any]
     ) -> Network:
-        file, family = self._values.folder / graph, graphs.FAMILIES.get(graph.replace("-", "_"))
+        file = self._values.folder / graph
+        family = graphs.FAMILIES.get(family_named(graph, self._values.folder) or "")
         if graph == "isolated":
             family = Network.isolated
         elif family is None and ":" in graph and not file.is_file():
