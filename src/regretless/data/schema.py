@@ -84,12 +84,11 @@ class Column(_Scaled):
 
     @model_validator(mode="before")
     @classmethod
-    def _fill_in_type(cls, given: Any) -> Any:
-        if isinstance(given, dict) and "type" not in given:
-            return {**given, "type": "category" if "categories" in given else "number"}
-        if isinstance(given, dict) and isinstance(given["type"], str):
-            return {**given, "type": given["type"].strip().lower()}
-        return given
+    def _settle_type(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        kind = given.get("type", "category" if "categories" in given else "number")
+        return {**given, "type": kind.strip().lower() if isinstance(kind, str) else kind}
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -24,11 +24,14 @@ def family_named(spec: str, folder: Path = Path()) -> str | None:
 
 def is_family(spec: str) -> bool:
     """Tell a family's name from a file, and refuse what is neither."""
-    if family_named(spec):
-        return True
-    if not Path(spec).is_file():
+    return _family_unless_file(spec) is not None
+
+
+def _family_unless_file(spec: str) -> str | None:
+    family = family_named(spec)
+    if family is None and not Path(spec).is_file():
         raise InputError(f"no graph or file is called {spec!r}; {suggest(spec, graphs.FAMILIES)}")
-    return False
+    return family
 
 
 def network_from(
@@ -40,10 +43,10 @@ def network_from(
     **options: Any,
 ) -> Network:
     """Build a family with its `options`, or read a file whose agents may be named like `sites`."""
-    if is_family(spec):
+    if family := _family_unless_file(spec):
         if agents is None:
             raise InputError(f"the {spec} graph needs a number of agents")
-        return graphs.named(spec.strip().lower(), agents, seed=seed, **options)
+        return graphs.named(family, agents, seed=seed, **options)
     for option in options:
         require_choice("option of an edge list", option, ("directed", "weights"))
     network = read_network(spec, sites=sites, **options)
