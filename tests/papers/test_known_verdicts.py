@@ -84,6 +84,8 @@ def test_noise_shrinks_the_difference_between_neighbours_only_through_the_projec
     # With 14 features, only the loudest noise pushes the state out of the ball.
     assert quiet == pytest.approx(plain)
     assert loud < 0.6 * plain
+    # Unshrunk, the difference is larger than the quiet noise's deviation.
+    assert verdict(part, neighbours.HIDDEN) == "differs"
 
 
 def test_louder_noise_shrinks_the_difference_between_neighbours_on_mnist(data_folder):
