@@ -18,7 +18,7 @@ import numpy as np
 import polars as pl
 
 import regretless as rl
-from regretless.data.schema import Schema
+from regretless.data.columns.schema import Schema
 
 TARGET = 500
 WARM_SHARE = 0.2

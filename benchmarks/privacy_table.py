@@ -12,9 +12,9 @@ import numpy as np
 from sklearn.datasets import load_svmlight_file
 
 import regretless as rl
-from regretless.algorithms.scale import scale_of
-from regretless.experiments.private_defaults import private_setup
+from regretless.algorithms.core.scale import scale_of
 from regretless.privacy.noise import SeededNoiseWarning
+from regretless.runs.private_defaults import private_setup
 
 AGENTS, BATCH = 7, 100
 COLUMNS = {

@@ -6,11 +6,11 @@ import shutil
 import sys
 from pathlib import Path
 
-from regretless.experiments.document import Figure
-from regretless.experiments.learning.demo import demo_job
-from regretless.experiments.learning.findings import regret_panel, scores_panel
-from regretless.experiments.learning.job import carry_out
-from regretless.experiments.learning.preparation import Listener
+from regretless.learning.demo import demo_job
+from regretless.learning.job import carry_out
+from regretless.learning.preparation import Listener
+from regretless.learning.report import regret_panel, scores_panel
+from regretless.report.document import Figure
 from regretless.report.figures import save_figure
 
 HERE = Path(__file__).parent

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import regretless as rl
-from regretless.algorithms.catalogue import algorithm_named, configured
+from regretless.algorithms.core.catalogue import algorithm_named, configured
 from regretless.experiments.problems.tracking_network import tracking_network
 
 AGENTS, ROUNDS = 5, 9

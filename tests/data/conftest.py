@@ -3,8 +3,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from regretless.data.dataset import open_dataset
-from regretless.data.options import Dealing, ReadOptions
+from regretless.data.formats.options import Dealing, ReadOptions
+from regretless.data.rounds.dataset import open_dataset
 
 
 @pytest.fixture

@@ -8,10 +8,10 @@ from sklearn.datasets import dump_svmlight_file
 from sklearn.preprocessing import StandardScaler, normalize
 
 from regretless.base.errors import InputError
-from regretless.data.dataset import InMemory, draft_schema
-from regretless.data.options import ReadOptions
-from regretless.data.prediction_input import encoded_batches
-from regretless.data.schema import parse_schema, read_schema
+from regretless.data.columns.schema import parse_schema, read_schema
+from regretless.data.features.prediction_input import encoded_batches
+from regretless.data.formats.options import ReadOptions
+from regretless.data.rounds.dataset import InMemory, draft_schema
 
 NORMAL = np.random.default_rng(0).normal(size=(300, 3))
 CLASSES = np.arange(300) % 2

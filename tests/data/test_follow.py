@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from regretless.base.errors import InputError
-from regretless.data.follow import RowFeed, pack_rows
-from regretless.data.options import ReadOptions
-from regretless.data.schema import parse_schema
+from regretless.data.columns.schema import parse_schema
+from regretless.data.formats.options import ReadOptions
+from regretless.data.rounds.follow import RowFeed, pack_rows
 
 SCHEMA = parse_schema(
     {"target": {"name": "y", "scale": 1}, "columns": [{"name": "x", "range": [-1, 1]}]}, "schema"

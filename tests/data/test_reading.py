@@ -15,8 +15,8 @@ import xlsxwriter
 import zstandard
 
 from regretless.base.errors import InputError
-from regretless.data import text as text_module
-from regretless.data.dataset import InMemory
+from regretless.data.formats import text as text_module
+from regretless.data.rounds.dataset import InMemory
 
 NAMES = ["amount", "city", "day", "count", "label"]
 ROWS = [

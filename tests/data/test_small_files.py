@@ -3,9 +3,9 @@ import csv
 import pytest
 
 from regretless.base.errors import InputError
-from regretless.data.edge_list import read_edges
-from regretless.data.spreadsheet import write_csv
-from regretless.data.text import read_text
+from regretless.data.formats.edge_list import read_edges
+from regretless.data.formats.text import read_text
+from regretless.report.spreadsheet import write_csv
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import regretless as rl
-from regretless.runtime.team import Team
+from regretless.runtime.process_group import ProcessGroup
 
 ROUNDS, AGENTS, SIZE = 300, 4, 6
 RANDOM = np.random.default_rng(0)
@@ -124,7 +124,7 @@ def test_what_cannot_be_solved_is_explained(problem, message):
 def test_two_processes_find_the_same_optimum():
     barrier, posted = threading.Barrier(2, timeout=120), [None, None]
 
-    class Half(Team):
+    class Half(ProcessGroup):
         def __init__(self, rank):
             self.rank, self.size, self.agents = rank, 2, np.array([rank, rank + 2])
 

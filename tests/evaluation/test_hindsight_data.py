@@ -24,7 +24,7 @@ from regretless.problem.losses import CustomLoss, Hinge, Logistic, Softmax, Squa
 from regretless.problem.problem import Problem
 from regretless.problem.rows import Rows, SparseFeatures
 from regretless.problem.streams import ArrayStream, GeneratedStream, IteratorStream, deal
-from regretless.runtime.team import Team
+from regretless.runtime.process_group import ProcessGroup
 
 
 def labelled(rows=300, columns=5, classes=2):
@@ -47,7 +47,7 @@ class CountedStream(ArrayStream):
         return super().chunk(start, count, agents)
 
 
-class ThreadTeam(Team):
+class ThreadGroup(ProcessGroup):
     size = 2
 
     def __init__(self, rank, agents, board, barrier):
@@ -69,7 +69,7 @@ def on_two_threads(problem):
     shares = np.split(np.arange(problem.stream.agents), [2])
     with ThreadPoolExecutor(2) as pool:
         return [
-            pool.submit(hindsight_optimum, problem, team=ThreadTeam(rank, share, board, barrier))
+            pool.submit(hindsight_optimum, problem, team=ThreadGroup(rank, share, board, barrier))
             for rank, share in enumerate(shares)
         ]
 
@@ -182,7 +182,7 @@ def test_a_small_stream_is_read_once_and_left_unchanged_and_results_repeat():
 def test_chunks_cover_a_generated_stream_in_order(monkeypatch):
     monkeypatch.setattr(reading, "CHUNK_BYTES", 4 * 3 * 8)
     stream = GeneratedStream(lambda draw: 10.0 * draw.t + draw.agent, agents=3, rounds=10)
-    parts = list(chunks(stream, Team()))
+    parts = list(chunks(stream, ProcessGroup()))
     assert [len(part) for part in parts] == [4, 4, 2]
     np.testing.assert_array_equal(np.vstack(parts), 10 * np.arange(1, 11)[:, None] + range(3))
 

@@ -10,7 +10,7 @@ import regretless as rl
 from regretless.evaluation.measures import saddle_regret
 from regretless.evaluation.recorder import Recorder
 from regretless.evaluation.saddle import saddle_points
-from regretless.experiments.single_run import scene_of
+from regretless.runs.single_run import context_of
 from regretless.runtime.driver import drive
 from regretless.runtime.simulation import Simulation
 
@@ -108,8 +108,8 @@ def solves_in_two_runs(monkeypatch):
     monkeypatch.setattr(saddle_regret, "saddle_points", counted)
     for _ in range(2):
         simulation = Simulation(GAME, rl.graphs.ring(AGENTS), ALGORITHM)
-        scene = dataclasses.replace(scene_of(simulation), found=found)
-        drive(simulation, Recorder(scene), chunk=32)
+        context = dataclasses.replace(context_of(simulation), found=found)
+        drive(simulation, Recorder(context), chunk=32)
     return len(solves), len(found["saddles"])
 
 

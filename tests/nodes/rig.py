@@ -14,13 +14,13 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import tomli_w
 
-from regretless.data.schema import Schema
-from regretless.experiments.learning.model import load_model
-from regretless.experiments.nodes import run_node, write_cluster
-from regretless.runtime.live import wire
-from regretless.runtime.live.addresses import Address
-from regretless.runtime.live.certificates import Credentials
-from regretless.runtime.live.link import Link, Wiring
+from regretless.data.columns.schema import Schema
+from regretless.learning.model import load_model
+from regretless.nodes import run_node, write_cluster
+from regretless.nodes.protocol import wire
+from regretless.nodes.protocol.addresses import Address
+from regretless.nodes.protocol.certificates import Credentials
+from regretless.nodes.protocol.link import Link, Wiring
 
 COMMAND = [sys.executable, "-m", "regretless"]
 LONG = 240

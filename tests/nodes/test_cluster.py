@@ -7,13 +7,13 @@ from pathlib import Path
 
 import pytest
 
-from regretless.algorithms.catalogue import algorithm_named, registered_algorithms
+from regretless.algorithms.core.catalogue import algorithm_named, registered_algorithms
 from regretless.base.errors import InputError
-from regretless.experiments.nodes import run_node, write_cluster
-from regretless.experiments.nodes.learner import LIVE_METHODS
-from regretless.runtime.live.addresses import Address
-from regretless.runtime.live.certificates import Credentials
-from regretless.runtime.live.link import Wiring, session_settings
+from regretless.nodes import run_node, write_cluster
+from regretless.nodes.learner import LIVE_METHODS
+from regretless.nodes.protocol.addresses import Address
+from regretless.nodes.protocol.certificates import Credentials
+from regretless.nodes.protocol.link import Wiring, session_settings
 from tests.nodes.rig import COMMAND, SCHEMA, made_up_rows
 
 HOSTS = ["a.example", "b.example:9000", "[2001:db8::1]"]

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import regretless as rl
-from regretless.data.schema import Schema
+from regretless.data.columns.schema import Schema
 from tests.nodes.rig import COMMAND, LONG, SCHEMA, made_up_rows
 
 

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 
-from regretless.data.dataset import draft_schema
-from regretless.data.options import ReadOptions
-from regretless.experiments.learning.model import load_model
+from regretless.data.formats.options import ReadOptions
+from regretless.data.rounds.dataset import draft_schema
+from regretless.learning.model import load_model
 from tests.nodes.rig import HEADER, LONG, Cluster, made_up_rows, wait_for
 
 VICTIM = 1

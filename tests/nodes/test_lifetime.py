@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from regretless.base.errors import InputError
-from regretless.data.schema import Schema
-from regretless.experiments.learning.model import load_model
-from regretless.runtime.live import wire
-from regretless.runtime.live.neighbour import Neighbour, Rules
-from regretless.runtime.live.wire import Header, Kind, Step
+from regretless.data.columns.schema import Schema
+from regretless.learning.model import load_model
+from regretless.nodes.protocol import wire
+from regretless.nodes.protocol.neighbour import Neighbour, Rules
+from regretless.nodes.protocol.wire import Header, Kind, Tick
 from tests.nodes.rig import LONG, made_up_rows, wait_for
 
 
@@ -76,11 +76,11 @@ def test_a_neighbour_that_is_always_late_is_waited_for_ever_less():
     neighbour = Neighbour(
         Rules(fingerprint=b"8 bytes.", largest_values=8, deadline=1, patience=5), 0
     )
-    neighbour.receive(wire.encode(Header(Kind.STATUS, b"8 bytes.")), Step(), 0)
+    neighbour.receive(wire.encode(Header(Kind.STATUS, b"8 bytes.")), Tick(), 0)
     excused = []
     for _ in range(5):
         neighbour.miss(0)
-        excused.append(next(now for now in range(9) if neighbour.is_due((Step(1), 1), now)))
+        excused.append(next(now for now in range(9) if neighbour.is_due((Tick(1), 1), now)))
     assert excused == [0, 1, 3, 5, 5]
 
 

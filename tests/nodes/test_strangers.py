@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from regretless.base.errors import InputError
-from regretless.runtime.live import wire
-from regretless.runtime.live.neighbour import QUEUE_LENGTH
-from regretless.runtime.live.wire import Kind, Step
+from regretless.nodes.protocol import wire
+from regretless.nodes.protocol.neighbour import QUEUE_LENGTH
+from regretless.nodes.protocol.wire import Kind, Tick
 from tests.nodes.rig import LONG, SCHEMA, made_up_rows, wait_for
 
 
@@ -67,7 +67,7 @@ def test_unsound_messages_are_dropped_and_counted(cluster_of):
     status = peer.greet()
 
     def values(round, numbers, **changes):
-        step = Step(round)
+        step = Tick(round)
         header = status._replace(kind=Kind.VALUES, step=step, exchange=1, horizon=step)
         return wire.encode(header._replace(**changes), np.array(numbers, "<f8").tobytes())
 

@@ -4,8 +4,8 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
-from regretless.experiments.papers import constrained
-from regretless.experiments.papers.constrained import feasibility, robots, textures, verdicts
+from regretless.papers import constrained
+from regretless.papers.constrained import feasibility, robots, textures, verdicts
 
 
 def blobs(apart):

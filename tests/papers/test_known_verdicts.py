@@ -3,15 +3,15 @@
 import numpy as np
 import pytest
 
-from regretless.experiments.papers import newton_step
-from regretless.experiments.papers.catalogue import reproduce
-from regretless.experiments.papers.private import classification, neighbours, regression
-from regretless.experiments.papers.private.baselines import baselines_part
-from regretless.experiments.papers.private.data_sets import CATS, DIGITS, MUSHROOMS, Split
-from regretless.experiments.papers.private.schemes import PER_ROW, PROVED
-from regretless.experiments.papers.saddle_point import statements
-from regretless.experiments.papers.saddle_point.intrusion import intrusion_part
-from regretless.experiments.papers.saddle_point.runs import paper_problem
+from regretless.papers import newton_step
+from regretless.papers.catalogue import reproduce
+from regretless.papers.private import classification, neighbours, regression
+from regretless.papers.private.baselines import baselines_part
+from regretless.papers.private.data_sets import CATS, DIGITS, MUSHROOMS, Split
+from regretless.papers.private.schemes import PER_ROW, PROVED
+from regretless.papers.saddle_point import statements
+from regretless.papers.saddle_point.intrusion import intrusion_part
+from regretless.papers.saddle_point.runs import paper_problem
 
 pytestmark = pytest.mark.extended
 

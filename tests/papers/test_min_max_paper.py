@@ -5,8 +5,8 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from regretless.experiments.papers.min_max import runs, verdicts, write_up
 from regretless.experiments.sweep import Results
+from regretless.papers.min_max import report, runs, verdicts
 
 pytestmark = pytest.mark.extended
 
@@ -82,7 +82,7 @@ def test_the_gap_is_of_the_same_runs_and_bounds_their_regret(found):
 
 
 def test_the_report_has_every_figure_and_normalises_the_last(found):
-    sections = write_up.sections_of(found, runs.QUICK)
+    sections = report.sections_of(found, runs.QUICK)
     figures = [block for each in sections for block in each.blocks if hasattr(block, "panels")]
     captions = " ".join(figure.caption for figure in figures)
     assert all(f"(figure {number})" in captions for number in range(1, 9))

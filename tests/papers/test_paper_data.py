@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from regretless.base.errors import InputError
-from regretless.experiments.papers.downloads import CIFAR, KDD
-from regretless.experiments.papers.private.data_sets import CATS, DIGITS, MUSHROOMS
-from regretless.experiments.papers.saddle_point.connections import balanced_samples
+from regretless.papers.downloads import CIFAR, KDD
+from regretless.papers.private.data_sets import CATS, DIGITS, MUSHROOMS
+from regretless.papers.saddle_point.connections import balanced_samples
 
 
 def write(path, content):

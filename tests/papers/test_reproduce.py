@@ -9,10 +9,10 @@ from typer.testing import CliRunner
 
 from regretless.base.errors import InputError
 from regretless.cli.app import app
-from regretless.experiments.document import Document, Figure, Lines, Section, Series
-from regretless.experiments.papers.catalogue import PAPERS
-from regretless.experiments.papers.claims import Reproduction, Statement
-from regretless.report.reproduction import reproduce_into
+from regretless.papers.catalogue import PAPERS
+from regretless.papers.claims import Reproduction, Statement
+from regretless.papers.outputs import reproduce_into
+from regretless.report.document import Document, Figure, Lines, Section, Series
 
 
 @pytest.fixture
@@ -31,7 +31,7 @@ def calls(monkeypatch):
         return SimpleNamespace(reproduce=reproduce)
 
     for name in PAPERS:
-        module = f"regretless.experiments.papers.{name.replace('-', '_')}"
+        module = f"regretless.papers.{name.replace('-', '_')}"
         monkeypatch.setitem(sys.modules, module, paper(name))
     return made
 

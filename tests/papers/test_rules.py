@@ -2,8 +2,8 @@ import math
 
 import numpy as np
 
-from regretless.experiments.papers import rules
-from regretless.experiments.papers.claims import Statement, claims_table, tally
+from regretless.papers import rules
+from regretless.papers.claims import Statement, claims_table, tally
 
 ROUNDS = np.array([1, 2, 4, 8, 16])
 

@@ -2,7 +2,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from regretless.experiments import document as d
+from regretless.report import document as d
 
 
 def sample_document(name="Dongsi"):

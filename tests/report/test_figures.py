@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from regretless.base.errors import InputError
-from regretless.experiments import document as d
+from regretless.report import document as d
 from regretless.report import save_figure
 from regretless.report.curves import thin
 from regretless.report.figures import draw, panel_svg

@@ -9,7 +9,7 @@ import sys
 import pytest
 
 from regretless.base.errors import InputError
-from regretless.experiments import document as d
+from regretless.report import document as d
 from regretless.report import write_document, write_page
 
 NAME = '"><b class="injected">北京</b><script>document.title=1</script>' + "W" * 60
@@ -104,7 +104,7 @@ def test_figures_that_would_overwrite_each_other_are_refused(tmp_path):
 def test_describing_needs_no_matplotlib_and_drawing_no_pyplot_or_jax():
     code = """
 import sys
-from regretless.experiments.document import Graph
+from regretless.report.document import Graph
 assert "matplotlib" not in sys.modules
 from regretless.report.figures import panel_svg
 panel_svg(Graph([], 1))

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from rich.markdown import Markdown
 
-from regretless.experiments.document import Badge, Strong, Table
 from regretless.report import text, to_latex, to_markdown
+from regretless.report.document import Badge, Strong, Table
 from regretless.report.tables import cell_text, numeric_columns
 
 

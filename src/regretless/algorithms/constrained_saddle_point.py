@@ -5,10 +5,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from regretless.algorithms.algorithm import Algorithm, Needs, State
-from regretless.algorithms.round import Neighbours, Round
-from regretless.algorithms.scale import Scale
-from regretless.algorithms.schedules import AUTOMATIC, Automatic, Schedule, Step
+from regretless.algorithms.core.algorithm import Algorithm, Needs, State
+from regretless.algorithms.core.round import Neighbours, Round
+from regretless.algorithms.core.scale import Scale
+from regretless.algorithms.core.schedules import AUTOMATIC, Automatic, Schedule, Step
 from regretless.base.arrays import Tree
 from regretless.base.errors import InputError, require_count, require_non_negative
 

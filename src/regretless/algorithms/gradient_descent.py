@@ -1,8 +1,8 @@
 from dataclasses import dataclass
 
-from regretless.algorithms.algorithm import Algorithm, State
-from regretless.algorithms.round import Round
-from regretless.algorithms.schedules import AUTOMATIC, Schedule
+from regretless.algorithms.core.algorithm import Algorithm, State
+from regretless.algorithms.core.round import Round
+from regretless.algorithms.core.schedules import AUTOMATIC, Schedule
 
 
 @dataclass(frozen=True)

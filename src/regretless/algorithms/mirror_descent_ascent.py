@@ -4,11 +4,11 @@ from typing import Any, Self
 import jax.numpy as jnp
 from jax import Array
 
-from regretless.algorithms.algorithm import Algorithm, Needs, State
-from regretless.algorithms.predictions import as_prediction, check_prediction
-from regretless.algorithms.round import Neighbours, Round
-from regretless.algorithms.scale import Scale
-from regretless.algorithms.schedules import AUTOMATIC, Automatic, Schedule
+from regretless.algorithms.core.algorithm import Algorithm, Needs, State
+from regretless.algorithms.core.predictions import as_prediction, check_prediction
+from regretless.algorithms.core.round import Neighbours, Round
+from regretless.algorithms.core.scale import Scale
+from regretless.algorithms.core.schedules import AUTOMATIC, Automatic, Schedule
 from regretless.base.arrays import Tree
 from regretless.problem.game import Game
 from regretless.problem.geometries import Geometry, as_geometry

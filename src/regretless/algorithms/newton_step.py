@@ -7,10 +7,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from regretless.algorithms.algorithm import Algorithm, State
-from regretless.algorithms.memory import require_memory
-from regretless.algorithms.round import Neighbours, Round
-from regretless.algorithms.scale import Scale
+from regretless.algorithms.core.algorithm import Algorithm, State
+from regretless.algorithms.core.memory import require_memory
+from regretless.algorithms.core.round import Neighbours, Round
+from regretless.algorithms.core.scale import Scale
 from regretless.base.errors import InputError, require_choice, require_positive
 from regretless.problem.metric_projections import METRIC_DOMAINS, project_in_metric
 from regretless.problem.positive_systems import solve_positive

@@ -11,8 +11,8 @@ def algorithms(
     name: Annotated[str | None, typer.Argument(help="Describe this method in full.")] = None,
 ) -> None:
     """List the methods, or describe one and its settings."""
-    from regretless.algorithms.catalogue import algorithm_named, registered_algorithms
-    from regretless.algorithms.descriptions import in_full, in_one_row
+    from regretless.algorithms.core.catalogue import algorithm_named, registered_algorithms
+    from regretless.algorithms.core.descriptions import in_full, in_one_row
 
     if name is not None:
         say(in_full(algorithm_named(name)))

@@ -63,7 +63,7 @@ SchemaFile = Annotated[Path | None, _option("FILE", "The agreed encoding of the 
 
 def read_options(**flags: Any) -> Any:
     """Return the `ReadOptions` of the flags that were given."""
-    from regretless.data.options import ReadOptions
+    from regretless.data.formats.options import ReadOptions
 
     def value(given: Any) -> Any:
         if isinstance(given, list):

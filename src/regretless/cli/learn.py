@@ -18,7 +18,7 @@ def demo(
     overwrite: flags.Overwrite = False,
 ) -> None:
     """Ten agents on a ring learn all ten digits, though each sees only two."""
-    from regretless.experiments.learning.demo import demo_folder, demo_job
+    from regretless.learning.demo import demo_folder, demo_job
 
     say("Ten agents on a ring, each of which sees handwritten images of only two digits.")
     _carry_out(demo_job(), demo_folder(out, overwrite=overwrite))
@@ -70,10 +70,10 @@ def learn(
     sheet: flags.Sheet = None,
 ) -> None:
     """Learn a model from files on a network, and compare it with learning alone and pooled."""
-    from regretless.experiments.learning.job import OUTPUTS
-    from regretless.experiments.learning.request import job_from
-    from regretless.experiments.learning.settings import parse_changes
-    from regretless.experiments.output_folder import OutputFolder
+    from regretless.base.output_folder import OutputFolder
+    from regretless.learning.job import OUTPUTS
+    from regretless.learning.request import job_from
+    from regretless.runs.settings import parse_changes
 
     reading = flags.read_options(
         target=target,
@@ -114,9 +114,9 @@ def learn(
 
 
 def _carry_out(job: Any, folder: Any) -> None:
-    from regretless.experiments.learning.job import carry_out_in
-    from regretless.experiments.learning.preparation import Listener
-    from regretless.report.learning import write_outcome
+    from regretless.learning.job import carry_out_in
+    from regretless.learning.outputs import write_outcome
+    from regretless.learning.preparation import Listener
 
     try:
         with progress_bar("Reading", _STAGES) as progress:
@@ -130,7 +130,7 @@ def _carry_out(job: Any, folder: Any) -> None:
 
 
 def _print_summary(summary: dict[str, Any], folder: Path) -> None:
-    from regretless.experiments.learning import comparison
+    from regretless.learning import comparison
 
     say()
     if summary["network"]:

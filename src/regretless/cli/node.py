@@ -47,8 +47,8 @@ def cluster(
 ) -> None:
     """Write the configuration and keys for live nodes, one for each site."""
     given = {name: value for name, value in locals().items() if value is not None}
-    from regretless.experiments.learning.settings import parse_changes
-    from regretless.experiments.nodes import write_cluster
+    from regretless.nodes import write_cluster
+    from regretless.runs.settings import parse_changes
 
     if hosts is not None:
         given["hosts"] = [host.strip() for host in hosts.split(",")]
@@ -82,6 +82,6 @@ def node(
 ) -> None:
     """Learn from this site's rows together with its neighbours. Repeat it to resume."""
     given = dict(locals())
-    from regretless.experiments.nodes import run_node
+    from regretless.nodes import run_node
 
     run_node(log=say, **given)

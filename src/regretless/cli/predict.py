@@ -25,8 +25,8 @@ def predict(
     sheet: flags.Sheet = None,
 ) -> None:
     """Print a prediction for each row, as CSV."""
-    from regretless.experiments.learning.model import load_model
-    from regretless.report.predictions import write_predictions
+    from regretless.learning.model import load_model
+    from regretless.learning.predictions import write_predictions
 
     reading = flags.read_options(
         header=header,

@@ -31,9 +31,9 @@ def as_rank(*, shared: bool) -> Iterator[None]:
 
 @contextmanager
 def _together() -> Iterator[None]:
-    from regretless.runtime.mpi.roll_call import roll_call
+    from regretless.runtime.mpi.barrier import barrier
 
-    with roll_call().together():
+    with barrier().together():
         try:
             yield
         except SystemExit as leaving:  # Every command ends with one, even if all went well.

@@ -10,7 +10,7 @@ from regretless.cli.flags import Out, Overwrite
 from regretless.cli.terminal import say, warn
 
 if TYPE_CHECKING:
-    from regretless.experiments.papers.claims import Claim
+    from regretless.papers.claims import Claim
 
 _NAMES = "saddle-point, constrained, min-max, newton-step, private, or all."
 _DATA = "The folder of data sets. Parts that lack their files say what to download."
@@ -24,8 +24,8 @@ def reproduce(
     overwrite: Overwrite = False,
 ) -> None:
     """Rerun a paper's experiments, and say which of its claims hold."""
-    from regretless.experiments.papers.catalogue import SHORTENED
-    from regretless.report.reproduction import reproduce_into
+    from regretless.papers.catalogue import SHORTENED
+    from regretless.papers.outputs import reproduce_into
 
     page = reproduce_into(
         name,

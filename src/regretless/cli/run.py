@@ -18,7 +18,7 @@ def run(
     overwrite: Overwrite = False,
 ) -> None:
     """Compare methods, networks and settings over many trials."""
-    from regretless.report.sweep_outputs import run_file
+    from regretless.experiments.sweep.outputs import run_file
 
     try:
         with progress_bar("Preparing", _STAGES) as progress:

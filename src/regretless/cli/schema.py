@@ -23,7 +23,7 @@ def schema(
 ) -> None:
     """Draft the encoding of a table's columns, as JSON."""
     given = {name: value for name, value in locals().items() if name != "data"}
-    from regretless.data.dataset import draft_schema
+    from regretless.data.rounds.dataset import draft_schema
 
     configure_output(encoding="utf-8")
     print(draft_schema(data, options=flags.read_options(**given)).to_json().rstrip())

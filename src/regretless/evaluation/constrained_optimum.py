@@ -9,12 +9,12 @@ from regretless.base.arrays import Floats
 from regretless.base.errors import InputError
 from regretless.base.precision import in_float64
 from regretless.evaluation.constrained.kinks import BESIDE_ZERO, l1_weights
-from regretless.evaluation.constrained.oracle import Oracle
+from regretless.evaluation.constrained.oracle import ConstraintOracle
 from regretless.evaluation.constrained.search import NotConvexError, Search
 from regretless.evaluation.hindsight import Optimum
 from regretless.problem.constrained import ConstrainedProblem
 from regretless.problem.domains import Domain, nearest
-from regretless.runtime.team import Team
+from regretless.runtime.process_group import ProcessGroup
 
 _LARGEST_DIMENSION = 600
 
@@ -46,7 +46,7 @@ class InfeasibleError(InputError):
 
 @in_float64
 def constrained_optimum(
-    problem: ConstrainedProblem, *, team: Team | None = None
+    problem: ConstrainedProblem, *, team: ProcessGroup | None = None
 ) -> ConstrainedOptimum:
     """Minimise the cost of all agents in all rounds, subject to every c_it(x) ≤ 0.
 
@@ -63,7 +63,7 @@ def constrained_optimum(
             f"the constrained optimum is found in up to {_LARGEST_DIMENSION} dimensions, not "
             f"{problem.size}; judge the run by its loss and fit"
         )
-    oracle, domain = Oracle(problem, team or Team()), problem.domain
+    oracle, domain = ConstraintOracle(problem, team or ProcessGroup()), problem.domain
     with np.errstate(all="ignore"):
         start = _feasible_near(oracle, domain, _typical_point(domain, problem.size))
         search = _cheapest(oracle, domain, start)
@@ -81,7 +81,7 @@ def _typical_point(domain: Domain, size: int) -> Floats:
     return mean
 
 
-def _feasible_near(oracle: Oracle, domain: Domain, start: Floats) -> Floats:
+def _feasible_near(oracle: ConstraintOracle, domain: Domain, start: Floats) -> Floats:
     search = Search(oracle, domain, start, None).run()
     if search.centre.feasible:
         return search.centre.x
@@ -93,7 +93,7 @@ def _feasible_near(oracle: Oracle, domain: Domain, start: Floats) -> Floats:
     )
 
 
-def _cheapest(oracle: Oracle, domain: Domain, start: Floats) -> Search:
+def _cheapest(oracle: ConstraintOracle, domain: Domain, start: Floats) -> Search:
     l1 = l1_weights(lambda x: oracle.cost(x)[1], len(start))
     try:
         return Search(oracle, domain, start, l1).run()

@@ -13,7 +13,7 @@ from regretless.base.arrays import Floats, Ints
 from regretless.base.errors import InputError, require_choice
 from regretless.base.precision import in_float64
 from regretless.evaluation import measures as built_in
-from regretless.evaluation.scene import Scene
+from regretless.evaluation.context import RunContext
 from regretless.runtime.observer import Trace
 
 _SIGNIFICANT_BITS = 7
@@ -41,8 +41,8 @@ class Measure(ABC):
         if "curves" in vars(cls):
             _KNOWN.append(cls)
 
-    def __init__(self, scene: Scene) -> None:
-        self.scene = scene
+    def __init__(self, context: RunContext) -> None:
+        self.context = context
         self.kept: dict[str, Any] = {}
         """Arrays carried from chunk to chunk, the same in every process. Checkpoints save them."""
 
@@ -77,8 +77,8 @@ class Recorder:
     """Runs the measures that were named, or with None, the default ones that this run can have."""
 
     @in_float64
-    def __init__(self, scene: Scene, names: Sequence[str] | None = None) -> None:
-        known = measures_for(scene.problem.kind)
+    def __init__(self, context: RunContext, names: Sequence[str] | None = None) -> None:
+        known = measures_for(context.problem.kind)
         self.missing = {
             name: f"it was not measured; ask for it with measures=[{name!r}]" for name in known
         }
@@ -90,7 +90,7 @@ class Recorder:
         self._measures: list[Measure] = []
         for measure in dict.fromkeys(known[name] for name in ["messages", *wanted]):
             try:
-                self._measures.append(measure(scene))
+                self._measures.append(measure(context))
             except InputError as error:
                 if names is not None:
                     raise

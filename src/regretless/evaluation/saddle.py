@@ -15,8 +15,8 @@ from regretless.base.arrays import Floats, Tree
 from regretless.base.precision import cast_floats, in_float64, to_numpy
 from regretless.problem.game import Game, TotalLoss
 from regretless.problem.saddle import ellipsoid
-from regretless.problem.saddle.contest import Contest, Solution
 from regretless.problem.saddle.extragradient import extragradient
+from regretless.problem.saddle.min_max import MinMax, Solution
 
 Payoff: TypeAlias = Callable[[Game, Tree, Array, Array], Array]
 _BATCH = 64
@@ -75,22 +75,22 @@ def _replies(game: Game, played: Tree, x: Array, y: Array) -> Array:
     return _total(game, data, x, played_y) + _total(game, data, played_x, y)
 
 
-def _contest(payoff: Payoff, game: Game, given: Tree) -> Contest:
-    return Contest(Partial(payoff, game, given), game.domain, game.domain_y, game.size)
+def _min_max(payoff: Payoff, game: Game, given: Tree) -> MinMax:
+    return MinMax(Partial(payoff, game, given), game.domain, game.domain_y, game.size)
 
 
 @partial(jax.jit, static_argnums=0)
 def _solve_quickly(payoff: Payoff, game: Game, batch: Tree) -> Solution:
     def solve(given: Tree) -> Solution:
-        contest = _contest(payoff, game, given)
-        return extragradient(contest, contest.project(jnp.zeros(game.size + game.size_y)))
+        min_max = _min_max(payoff, game, given)
+        return extragradient(min_max, min_max.project(jnp.zeros(game.size + game.size_y)))
 
     return jax.vmap(solve)(batch)
 
 
 @partial(jax.jit, static_argnums=0)
 def _solve_surely(payoff: Payoff, game: Game, given: Tree, rough: Solution) -> Solution:
-    return ellipsoid.improved(_contest(payoff, game, given), rough)
+    return ellipsoid.improved(_min_max(payoff, game, given), rough)
 
 
 def _solve_all(payoff: Payoff, game: Game, given: Tree) -> tuple[Floats, Floats]:

@@ -1,1 +1,1 @@
-"""Jobs that put the layers together: single runs, learning from files, sweeps, papers."""
+"""Sweeps over methods, networks and settings, and the built-in problems."""

@@ -76,7 +76,7 @@ class Dense(EdgeList):
 
 
 @dataclass(frozen=True)
-class Table(Layout):
+class PaddedTable(Layout):
     """A padded table of neighbours, unrolled over the degree: for small, even degrees."""
 
     source: Any
@@ -109,7 +109,7 @@ class Table(Layout):
 class Hubs(EdgeList):
     """A table for most agents, and a matrix product for the few that hear very many."""
 
-    table: Table
+    table: PaddedTable
     ordinary: Any
     """The edges that the table holds."""
     hubs: Any
@@ -157,11 +157,11 @@ def choose_layout(source: Ints, target: Ints, agents: int, heard: int) -> Layout
     return Hubs(source, target, agents, table, rest, hubs, hub_edges, hub_rows, heard)
 
 
-def _table(source: Ints, target: Ints, agents: int) -> Table:
+def _table(source: Ints, target: Ints, agents: int) -> PaddedTable:
     degrees = np.bincount(target, minlength=agents)
     column = np.arange(len(target)) - np.repeat(np.cumsum(degrees) - degrees, degrees)
     sources = np.tile(np.arange(agents, dtype=np.int32), (degrees.max(), 1))
     edge, is_edge = np.zeros_like(sources), np.zeros(sources.shape, bool)
     sources[column, target], edge[column, target] = source, np.arange(len(target))
     is_edge[column, target] = True
-    return Table(sources, edge, is_edge)
+    return PaddedTable(sources, edge, is_edge)

@@ -1,4 +1,4 @@
-"""Where privacy attaches to a run: between the data and the gradient, and at the door."""
+"""Where privacy attaches to a run: between the data and the gradient, and at the communicator."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass

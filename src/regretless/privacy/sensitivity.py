@@ -10,8 +10,6 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
 from regretless.base.errors import InputError
 from regretless.problem.domains import Box, WholeSpace
 from regretless.problem.problem import BaseProblem
@@ -38,12 +36,9 @@ def _of_gradient_descent(algorithm: Any, problem: BaseProblem) -> float:
 
 
 def _largest(step: Any) -> float:
-    # Schedules live in a higher layer, so they are known here by name.
-    match type(step).__module__, type(step).__name__:
-        case "regretless.algorithms.schedules", "Step":
-            return float(step.scale)
-        case "regretless.algorithms.schedules", "PerRound":
-            return float(np.max(np.abs(step.values)))
+    # A subclass may compute other steps, so only the class that gives the bound is believed.
+    if "largest" in vars(type(step)):
+        return float(step.largest())
     raise InputError("an ε for gradient descent's messages needs a bounded step: Step or PerRound")
 
 

@@ -11,12 +11,7 @@ import numpy as np
 from jax import Array
 
 from regretless.base.arrays import Floats, Tree
-from regretless.base.errors import (
-    InputError,
-    require_count,
-    require_non_negative,
-    require_positive,
-)
+from regretless.base.errors import InputError, require_count, require_non_negative, require_positive
 from regretless.base.settings import Settings
 from regretless.problem.rows import Rows, SparseFeatures
 

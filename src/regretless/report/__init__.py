@@ -1,7 +1,6 @@
-"""Figures, tables and HTML pages, drawn from the plain data of `experiments.document`."""
+"""Figures, tables and HTML pages, drawn from the plain data of `report.document`."""
 
-from regretless.report.figures import save_figure
-from regretless.report.page import write_document, write_page
-from regretless.report.tables import to_latex, to_markdown
+import lazy_loader as _lazy_loader
 
-__all__ = ["save_figure", "to_latex", "to_markdown", "write_document", "write_page"]
+# Describing a document should not cost an import of Matplotlib.
+__getattr__, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)

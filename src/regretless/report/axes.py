@@ -12,8 +12,8 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator, SymmetricalL
 from matplotlib.transforms import ScaledTranslation
 from numpy.typing import ArrayLike, NDArray
 
-from regretless.experiments.document import Reference, Scale
 from regretless.report import text
+from regretless.report.document import Reference, Scale
 from regretless.report.style import INK
 
 Floats: TypeAlias = NDArray[np.float64]

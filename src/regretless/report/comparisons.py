@@ -7,9 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from regretless.experiments.document import Bars, Score, Scores
 from regretless.report import axes, style, text
 from regretless.report.axes import Key
+from regretless.report.document import Bars, Score, Scores
 
 _MOST_CATEGORY_LABELS = 20
 

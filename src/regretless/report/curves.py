@@ -9,9 +9,9 @@ from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 from numpy.typing import NDArray
 
-from regretless.experiments.document import Lines, Points, Scale, Series
 from regretless.report import axes, style
 from regretless.report.axes import Floats, Key
+from regretless.report.document import Lines, Points, Scale, Series
 
 _STRETCHES = 400  # About one per pixel of a panel's width.
 _PATH_POINTS = 4000

@@ -4,18 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from regretless.experiments.document import (
-    Bars,
-    Graph,
-    Images,
-    Lines,
-    Panel,
-    Points,
-    Scores,
-    Series,
-)
 from regretless.report import text
 from regretless.report.comparisons import score_text
+from regretless.report.document import Bars, Graph, Images, Lines, Panel, Points, Scores, Series
 
 _MOST_ITEMS = 12
 

@@ -13,18 +13,9 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from regretless.base.files import replacing
-from regretless.experiments.document import (
-    Bars,
-    Figure,
-    Graph,
-    Images,
-    Lines,
-    Panel,
-    Points,
-    Scores,
-)
 from regretless.report import comparisons, curves, pictures, text
 from regretless.report.axes import Key, add_legend
+from regretless.report.document import Bars, Figure, Graph, Images, Lines, Panel, Points, Scores
 from regretless.report.style import house_style
 
 _WIDTH = 4.0  # Inches: a column of a paper, and about a phone's screen.

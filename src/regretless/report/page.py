@@ -8,9 +8,9 @@ import jinja2
 
 from regretless.base.errors import InputError
 from regretless.base.files import write_text
-from regretless.experiments.document import Document, Panel
 from regretless.report import tables, text
 from regretless.report.descriptions import describe
+from regretless.report.document import Document, Panel
 from regretless.report.figures import file_stem, panel_svg, save_figure
 
 

@@ -11,9 +11,9 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 from scipy import sparse
 
-from regretless.experiments.document import Graph, Images
 from regretless.report import axes, layout, style, text
 from regretless.report.axes import Floats, Key
+from regretless.report.document import Graph, Images
 
 # Past these sizes a drawing is a blot, so a stated part is shown instead.
 _MOST_AGENTS, _MOST_LINKS = 400, 1500

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from regretless.experiments.document import Badge, Cell, Strong, Table
 from regretless.report import text
+from regretless.report.document import Badge, Cell, Strong, Table
 
 _STARTS_WITH_NUMBER = re.compile(r"[<>≤≥≈~]? ?[-−+±]?(\.?\d|∞)")
 _LONGEST_NUMBER = 28  # Anything longer is prose, even if it opens with a digit.

@@ -1,1 +1,1 @@
-"""The round loop, the door to the neighbours, and the places where agents run."""
+"""The round loop, the communicator to the neighbours, and the places where agents run."""

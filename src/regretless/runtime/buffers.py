@@ -4,7 +4,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from regretless.algorithms.ledger import Ledger
+from regretless.algorithms.core.counters import RoundCounters
 from regretless.base.arrays import Tree
 from regretless.network.layouts import along
 
@@ -17,17 +17,17 @@ def _empty_queues(values: Tree, length: int) -> Tree:
     return jax.tree.map(lambda v: jnp.zeros((len(v), length, *v.shape[1:]), v.dtype), values)
 
 
-def latest(ledger: Ledger, values: Tree, arrived: Array) -> Tree:
+def latest(counters: RoundCounters, values: Tree, arrived: Array) -> Tree:
     """Return the values where they arrived, and elsewhere the last that did."""
 
     def use(last: Tree) -> tuple[Tree, Tree]:
         newest = where(arrived, values, last)
         return newest, newest
 
-    return ledger.remember(lambda: jax.tree.map(jnp.zeros_like, values), use)
+    return counters.remember(lambda: jax.tree.map(jnp.zeros_like, values), use)
 
 
-def delayed(ledger: Ledger, values: Tree, late: Array, delay: int) -> Tree:
+def delayed(counters: RoundCounters, values: Tree, late: Array, delay: int) -> Tree:
     """Return what each edge was sent `late` exchanges ago, or at the first one if that is later."""
 
     def use(memory: Tree) -> tuple[Tree, Tree]:
@@ -37,11 +37,11 @@ def delayed(ledger: Ledger, values: Tree, late: Array, delay: int) -> Tree:
         kept = jax.tree.map(lambda part: part[:, :delay], history), jnp.minimum(held + 1, delay)
         return kept, jax.tree.map(lambda part: part[edges, age], history)
 
-    return ledger.remember(lambda: (_empty_queues(values, delay), jnp.zeros((), jnp.int32)), use)
+    return counters.remember(lambda: (_empty_queues(values, delay), jnp.zeros((), jnp.int32)), use)
 
 
 def in_transit(
-    ledger: Ledger, shares: Tree, arrived: Array | None, late: Array | None, delay: int
+    counters: RoundCounters, shares: Tree, arrived: Array | None, late: Array | None, delay: int
 ) -> Tree:
     """Return what each edge delivers, and hold the rest for the next message that gets through.
 
@@ -65,4 +65,4 @@ def in_transit(
             delivered = where(arrived, delivered, jax.tree.map(jnp.zeros_like, delivered))
         return jax.tree.map(advance, queues, delivered), delivered
 
-    return ledger.remember(lambda: _empty_queues(shares, delay + 1), use)
+    return counters.remember(lambda: _empty_queues(shares, delay + 1), use)

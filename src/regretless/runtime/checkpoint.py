@@ -11,8 +11,8 @@ from regretless.base.arrays import Ints
 from regretless.base.errors import InputError
 from regretless.base.precision import in_float64
 from regretless.network.local_graph import incoming_edges
+from regretless.runtime.process_group import ProcessGroup
 from regretless.runtime.simulation import Simulation
-from regretless.runtime.team import Team
 
 _LEAST_SECONDS_APART = 2.0
 _LARGEST_SHARE_OF_TIME = 0.05
@@ -25,8 +25,8 @@ def named_leaves(tree: Any) -> dict[str, Any]:
 
 def _holdings(simulation: Simulation) -> list[tuple[Ints, Ints]]:
     """Collect the numbers of each process's agents, and of their edges."""
-    team = simulation.team
-    return team.collect((team.agents, incoming_edges(simulation.network, team.agents)))
+    group = simulation.group
+    return group.collect((group.agents, incoming_edges(simulation.network, group.agents)))
 
 
 def _rows(simulation: Simulation, holding: tuple[Ints, Ints], total: int) -> Ints:
@@ -36,12 +36,12 @@ def _rows(simulation: Simulation, holding: tuple[Ints, Ints], total: int) -> Int
 
 def snapshot(simulation: Simulation) -> dict[str, Any]:
     """Return the whole run's arrays. A process that does not collect gets only single numbers."""
-    team = simulation.team
+    group = simulation.group
     arrays = {name: np.asarray(leaf) for name, leaf in named_leaves(simulation.carry).items()}
-    if team.agents is not None:
+    if group.agents is not None:
         holdings = _holdings(simulation)
         for name in [name for name, array in arrays.items() if array.ndim]:
-            if parts := team.collect(arrays.pop(name)):
+            if parts := group.collect(arrays.pop(name)):
                 total = sum(map(len, parts))
                 rows = np.concatenate([_rows(simulation, each, total) for each in holdings])
                 arrays[name] = np.concatenate(parts)[np.argsort(rows)]
@@ -51,7 +51,7 @@ def snapshot(simulation: Simulation) -> dict[str, Any]:
 @in_float64
 def restore(simulation: Simulation, arrays: Mapping[str, Any]) -> None:
     """Go on from a snapshot that any number of processes made. Only rank 0's is read."""
-    if simulation.team.agents is not None:
+    if simulation.group.agents is not None:
         arrays = _dealt(simulation, arrays)
     leaves = []
     for name, leaf in named_leaves(simulation.carry).items():
@@ -77,20 +77,22 @@ def _dealt(simulation: Simulation, arrays: Mapping[str, Any]) -> dict[str, Any]:
         }
 
     holdings = _holdings(simulation)
-    return simulation.team.scatter(list(map(share, holdings)) if simulation.team.rank == 0 else [])
+    return simulation.group.scatter(
+        list(map(share, holdings)) if simulation.group.rank == 0 else []
+    )
 
 
 class Pacer:
     """Calls `save` every few seconds, and more rarely if saving is slow."""
 
-    def __init__(self, save: Callable[[], None], team: Team) -> None:
-        self._save, self._team = save, team
+    def __init__(self, save: Callable[[], None], group: ProcessGroup) -> None:
+        self._save, self._group = save, group
         self._due = time.monotonic() + _LEAST_SECONDS_APART
 
     def tick(self) -> None:
         began = time.monotonic()
         # Clocks differ between processes, and all must save together.
-        if self._team.sum(np.array([int(began >= self._due)]))[0]:
+        if self._group.sum(np.array([int(began >= self._due)]))[0]:
             self._save()
             now = time.monotonic()
             self._due = now + max(_LEAST_SECONDS_APART, (now - began) / _LARGEST_SHARE_OF_TIME)

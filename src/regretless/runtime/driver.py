@@ -34,7 +34,7 @@ def chunk_length(simulation: Simulation, keep_decisions: bool) -> int:
     if keep_decisions:
         per_round += 8 * problem.size * problem.agent_count
     longest = min(problem.stream.rounds or _LONGEST_UNBOUNDED_CHUNK, _LONGEST_CHUNK)
-    fitting = int(np.clip(round(_CHUNK_BYTES * simulation.team.size / per_round), 1, longest))
+    fitting = int(np.clip(round(_CHUNK_BYTES * simulation.group.size / per_round), 1, longest))
     if problem.stream.rounds is None:
         return fitting
     # Chunks of one length, as near as can be, waste the least on padding.

@@ -7,9 +7,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from regretless.algorithms.algorithm import Algorithm, State
-from regretless.algorithms.ledger import Ledger
-from regretless.algorithms.round import Round
+from regretless.algorithms.core.algorithm import Algorithm, State
+from regretless.algorithms.core.counters import RoundCounters
+from regretless.algorithms.core.round import Round
 from regretless.base.arrays import Tree
 from regretless.base.errors import InputError
 from regretless.base.precision import is_float
@@ -17,7 +17,7 @@ from regretless.network.layouts import along
 from regretless.network.local_graph import LocalGraph
 from regretless.privacy.guard import Guard, Usage
 from regretless.problem.problem import BaseProblem
-from regretless.runtime.door import Door
+from regretless.runtime.communicator import Communicator
 from regretless.runtime.transport import Transport
 from regretless.runtime.windows import Window
 
@@ -43,7 +43,7 @@ class Carry(NamedTuple):
 
     state: State
     memory: tuple[Tree, ...]
-    """The door's buffers."""
+    """The communicator's buffers."""
 
 
 class Played(NamedTuple):
@@ -55,13 +55,13 @@ class Played(NamedTuple):
     finite: Array
 
 
-def _door(plan: Plan, ledger: Ledger, t: Array | None) -> Door:
+def _communicator(plan: Plan, counters: RoundCounters, t: Array | None) -> Communicator:
     steps = plan.algorithm.gossip_steps
-    return Door(
+    return Communicator(
         plan.graph,
         transport=plan.transport,
         guard=plan.guard,
-        ledger=ledger,
+        counters=counters,
         seed=plan.seed,
         t=t,
         steps=steps(t) if callable(steps) and t is not None else steps,
@@ -69,15 +69,15 @@ def _door(plan: Plan, ledger: Ledger, t: Array | None) -> Door:
     )
 
 
-def _updated(plan: Plan, state: State, ledger: Ledger, t: Array, data: Tree) -> State:
+def _updated(plan: Plan, state: State, counters: RoundCounters, t: Array, data: Tree) -> State:
     now = Round(
         t=t,
-        network=_door(plan, ledger, t),
+        network=_communicator(plan, counters, t),
         problem=plan.problem,
         data=data,
         seed=plan.seed,
         guard=plan.guard,
-        ledger=ledger,
+        counters=counters,
     )
     new = plan.algorithm.update(state, now)
     before, after = (jax.tree.map(jnp.shape, each) for each in (state, new))
@@ -102,10 +102,10 @@ def _unless_asleep(graph: LocalGraph, awake: Array, new: State, old: State) -> S
 
 def play_round(plan: Plan, carry: Carry, t: Array, data: Tree) -> tuple[Carry, Array]:
     """Reveal round t's data to the agents. Return what follows, and the round's traffic."""
-    ledger = Ledger(carry.memory)
-    state = _updated(plan, carry.state, ledger, t, data)
-    traffic = jnp.asarray([ledger.counts[name] for name in TRAFFIC], jnp.int64)
-    return Carry(state, tuple(ledger.memory)), traffic
+    counters = RoundCounters(carry.memory)
+    state = _updated(plan, carry.state, counters, t, data)
+    traffic = jnp.asarray([counters.counts[name] for name in TRAFFIC], jnp.int64)
+    return Carry(state, tuple(counters.memory)), traffic
 
 
 def play_chunk(
@@ -154,7 +154,7 @@ def _put(rounds: Array, value: Array, index: Array) -> Array:
 
 
 def first_state(plan: Plan, decisions: Tree) -> State:
-    state = plan.algorithm.init(decisions, _door(plan, Ledger(()), None))
+    state = plan.algorithm.init(decisions, _communicator(plan, RoundCounters(()), None))
     dtype = jax.tree.leaves(decisions)[0].dtype
     rows = {len(plan.graph.agents), len(plan.graph.source)}
 
@@ -178,14 +178,16 @@ class _Counts(NamedTuple):
 
 
 @jax.jit
-def _rehearsal(plan: Plan, state: State, t: Array, data: Tree) -> tuple[Tree, _Counts]:
-    ledger = Ledger(None)
-    _updated(plan, state, ledger, t, data)
-    return tuple(ledger.memory), _Counts(ledger.counts["gradients"], ledger.counts["exchanges"])
+def _dry_round(plan: Plan, state: State, t: Array, data: Tree) -> tuple[Tree, _Counts]:
+    counters = RoundCounters(None)
+    _updated(plan, state, counters, t, data)
+    return tuple(counters.memory), _Counts(
+        counters.counts["gradients"], counters.counts["exchanges"]
+    )
 
 
-def rehearse(plan: Plan, state: State, data: Tree) -> tuple[tuple[Tree, ...], Usage]:
-    """Trace one round without running it. Return the door's empty buffers, and what it used."""
-    shapes, counts = _rehearsal.eval_shape(plan, state, np.int64(1), data)
+def dry_run(plan: Plan, state: State, data: Tree) -> tuple[tuple[Tree, ...], Usage]:
+    """Trace one round without running it. Return its empty buffers, and what it used."""
+    shapes, counts = _dry_round.eval_shape(plan, state, np.int64(1), data)
     memory = jax.tree.map(lambda part: np.zeros(part.shape, part.dtype), shapes)
     return memory, Usage(plan.algorithm, *counts)

@@ -5,9 +5,9 @@ from typing import Any
 import jax
 import numpy as np
 
-from regretless.algorithms.algorithm import Algorithm, State
-from regretless.algorithms.catalogue import require_fit
-from regretless.algorithms.scale import scale_of
+from regretless.algorithms.core.algorithm import Algorithm, State
+from regretless.algorithms.core.catalogue import require_fit
+from regretless.algorithms.core.scale import scale_of
 from regretless.base.arrays import Tree
 from regretless.base.compiling import Compiled
 from regretless.base.errors import DivergedError, InputError, require_choice, require_count
@@ -16,8 +16,8 @@ from regretless.network.local_graph import local_graph
 from regretless.network.network import Network
 from regretless.privacy.guard import Guard, Privacy
 from regretless.problem.problem import BaseProblem
-from regretless.runtime.loop import Carry, Plan, Played, first_state, play_chunk, rehearse
-from regretless.runtime.team import Team
+from regretless.runtime.loop import Carry, Plan, Played, dry_run, first_state, play_chunk
+from regretless.runtime.process_group import ProcessGroup
 from regretless.runtime.transport import Transport
 from regretless.runtime.windows import window_on
 
@@ -26,7 +26,7 @@ _compiled_first_state = Compiled(first_state)
 
 
 class Simulation:
-    """The agents that this process holds: all of them, unless `team` says otherwise."""
+    """The agents that this process holds: all of them, unless `group` says otherwise."""
 
     @in_float64
     def __init__(
@@ -39,7 +39,7 @@ class Simulation:
         start: Any = None,
         dtype: str = "float64",
         privacy: Privacy | None = None,
-        team: Team | None = None,
+        group: ProcessGroup | None = None,
         transport: Transport | None = None,
     ) -> None:
         _require_instance("the problem", problem, BaseProblem, "Problem(loss, stream)")
@@ -49,10 +49,14 @@ class Simulation:
         if seed is not None:
             require_count("seed", seed, least=0)
         require_fit(algorithm, problem, network)
-        self.problem, self.network, self.team = problem, network, (team or Team()).over(network)
-        if team is not None and self.team.size < team.size and privacy and seed is None:
+        self.problem, self.network, self.group = (
+            problem,
+            network,
+            (group or ProcessGroup()).over(network),
+        )
+        if group is not None and self.group.size < group.size and privacy and seed is None:
             raise InputError(
-                f"each of {team.size} ranks would repeat this run of one agent with other secret "
+                f"each of {group.size} ranks would repeat this run of one agent with other secret "
                 "noise, and so spend its privacy again; run it in one process"
             )
         self.algorithm = algorithm.settled(scale_of(problem)).for_problem(problem)
@@ -61,26 +65,26 @@ class Simulation:
         self.earlier = 0
         """Rounds played on other data before this stream, which schedules count too."""
 
-        agents = self.team.agents
+        agents = self.group.agents
         self.readers = problem.readers(agents)
         self.graph = local_graph(network, agents)
         conserve = (None,) if self.algorithm.needs.weights == "column" else ()
-        parts = self.algorithm, problem, self.graph, transport or self.team.transport(), Guard()
+        parts = self.algorithm, problem, self.graph, transport or self.group.transport(), Guard()
         plan = self._on_device(Plan(*parts, np.int64(seed or 0), conserve))
         decisions = jax.tree.map(
             lambda part: part if agents is None else part[agents], problem.first_decisions(start)
         )
         state = _compiled_first_state(plan, cast_floats(decisions, self.dtype))
         self.round_shapes = jax.tree.map(self._shape_of_round, problem.stream.sample())
-        memory, self.usage = rehearse(plan, state, self.round_shapes)
+        memory, self.usage = dry_run(plan, state, self.round_shapes)
         if privacy is not None:
             guard = privacy.guard(problem, self.usage, seed)
             plan = plan._replace(guard=self._on_device(guard))
             # The guard refuses what it cannot protect as soon as a round is traced.
-            rehearse(plan, state, self.round_shapes)
+            dry_run(plan, state, self.round_shapes)
         # Ranks that differed in these would wait for each other's messages for ever.
         facts = {"the method": self.algorithm.label, "its exchanges": self.usage.exchanges}
-        self.team.require_same(facts | {"the seed": seed, "dtype": dtype})
+        self.group.require_same(facts | {"the seed": seed, "dtype": dtype})
         self.plan: Plan = plan
         self.carry = Carry(state, jax.device_put(memory))
 
@@ -101,7 +105,7 @@ class Simulation:
     def begin(self, data: Tree, count: int, *, keep_decisions: bool = False) -> Played:
         """Start on the first `count` rounds of a chunk, in the background. `finish` keeps them."""
         start = self.earlier + self.played
-        with self.team.playing(start, count):
+        with self.group.playing(start, count):
             played: Played = compiled_chunk(
                 self.plan, self.carry, start, count, data, keep_decisions=keep_decisions
             )
@@ -114,7 +118,7 @@ class Simulation:
         self.played += count
 
     def _finite(self, played: Played) -> bool:
-        return not self.team.sum(np.array([0 if played.finite else 1]))[0]
+        return not self.group.sum(np.array([0 if played.finite else 1]))[0]
 
     def _first_failure(self, data: Tree, count: int, keep_decisions: bool) -> DivergedError:
         """Replay ever shorter parts of a chunk, so that healthy rounds pay for no check."""
@@ -132,7 +136,7 @@ class Simulation:
             broken = ~np.isfinite(part).all(axis=tuple(range(1, part.ndim)))
             # An edge also breaks when its other end does, so an agent's own arrays count for more.
             np.maximum.at(blame, owners[broken], 2 if len(part) == len(blame) else 1)
-        worst = self.team.gather((-blame.max(), int(graph.agents[blame.argmax()])))
+        worst = self.group.gather((-blame.max(), int(graph.agents[blame.argmax()])))
         return DivergedError(self.played + bad, min(worst)[1])
 
     @in_float64

@@ -6,20 +6,15 @@ import pytest
 from scipy import stats
 
 import regretless as rl
-from regretless.evaluation import scene
+from regretless.evaluation import context
 from regretless.experiments.problems.least_squares import least_squares
 from regretless.experiments.sweep import Method, Task
 from regretless.experiments.sweep.builder import Builder
 from regretless.experiments.sweep.figures import curve_figure
 from regretless.experiments.sweep.outcome import Estimate
+from regretless.experiments.sweep.report import document_of, summary_table, warnings_of, with_margin
 from regretless.experiments.sweep.runner import Sweep
 from regretless.experiments.sweep.settings import settings_of
-from regretless.experiments.sweep.write_up import (
-    document_of,
-    summary_table,
-    warnings_of,
-    with_margin,
-)
 from regretless.problem.tracking import tracking_game
 from regretless.report import to_markdown
 
@@ -48,7 +43,7 @@ def sweep():
         measures=["network_regret"],
     )
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(scene, "hindsight_optimum", counted)
+        patch.setattr(context, "hindsight_optimum", counted)
         return rl.run_experiment(experiment), searches
 
 

@@ -12,8 +12,8 @@ import pytest
 
 import regretless as rl
 from regretless.experiments.sweep.file import ExperimentFile
+from regretless.experiments.sweep.outputs import OUTPUTS, run_file
 from regretless.experiments.sweep.runner import Sweep
-from regretless.report.sweep_outputs import OUTPUTS, run_file
 
 SAMPLES = Path(__file__).parent / "format_1"
 EXAMPLES = sorted((Path(__file__).parents[3] / "examples").glob("*.toml"))

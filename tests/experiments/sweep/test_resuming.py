@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 import regretless as rl
+from regretless.base.archive import read_archive
+from regretless.experiments.batching import simulation
 from regretless.experiments.sweep import trials
-from regretless.runtime import batch
-from regretless.runtime.archive import read_archive
-from regretless.runtime.team import Team
+from regretless.runtime.process_group import ProcessGroup
 
 SAMPLES = Path(__file__).parent / "format_1"
 ROWS = np.sin(np.arange(40 * 3 * 3.0)).reshape(40, 3, 3)
@@ -30,7 +30,7 @@ def experiment(rows=ROWS, drop=0.25):
 
 @pytest.fixture(autouse=True)
 def short_chunks(monkeypatch):
-    monkeypatch.setattr(batch, "chunk_length", lambda *_: 10)
+    monkeypatch.setattr(simulation, "chunk_length", lambda *_: 10)
 
 
 @pytest.fixture
@@ -57,12 +57,12 @@ def break_off(folder, at=60):
 
 
 def test_chunks_blocks_and_threads_share_one_compilation(whole):
-    compiled = batch.play_block.jitted._cache_size()
+    compiled = simulation.play_block.jitted._cache_size()
     single = dataclasses.replace(
         experiment(), grid={"step": np.arange(1, 10) / 16}, dtype="float32"
     )
     results = rl.run_experiment(single, threads=2)
-    assert batch.play_block.jitted._cache_size() == compiled + 1
+    assert simulation.play_block.jitted._cache_size() == compiled + 1
     np.testing.assert_allclose(results.outcomes[0].models, whole.outcomes[0].models, rtol=1e-4)
 
 
@@ -112,7 +112,7 @@ def test_format_1_blocks_are_still_read(tmp_path, whole):
         np.testing.assert_allclose(one.curve("loss"), other.curve("loss"), rtol=1e-12)
 
 
-class ThreadTeam(Team):
+class ThreadGroup(ProcessGroup):
     def __init__(self, rank, board, barrier):
         self.rank, self.size, self._board, self._barrier = rank, len(board), board, barrier
 
@@ -129,8 +129,8 @@ def test_another_number_of_ranks_finishes_a_run(tmp_path, whole):
     board, barrier = [None] * 3, threading.Barrier(3, timeout=120)
 
     def as_rank(rank):
-        team = ThreadTeam(rank, board, barrier)
-        return rl.run_experiment(experiment(), checkpoints=tmp_path, team=team)
+        group = ThreadGroup(rank, board, barrier)
+        return rl.run_experiment(experiment(), checkpoints=tmp_path, team=group)
 
     with ThreadPoolExecutor(3) as pool:
         for results in pool.map(as_rank, range(3)):

@@ -1,4 +1,4 @@
-from regretless.algorithms.algorithm import Needs
+from regretless.algorithms.core.algorithm import Needs
 from regretless.algorithms.dual_averaging import DualAveraging
 
 

@@ -3,10 +3,10 @@ from dataclasses import dataclass
 import jax.numpy as jnp
 from jax import Array
 
-from regretless.algorithms.algorithm import Algorithm, State
-from regretless.algorithms.round import Neighbours, Round
-from regretless.algorithms.scale import Scale
-from regretless.algorithms.schedules import AUTOMATIC, Schedule, Step
+from regretless.algorithms.core.algorithm import Algorithm, State
+from regretless.algorithms.core.round import Neighbours, Round
+from regretless.algorithms.core.scale import Scale
+from regretless.algorithms.core.schedules import AUTOMATIC, Schedule, Step
 from regretless.base.errors import require_count
 
 

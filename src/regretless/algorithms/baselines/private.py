@@ -3,15 +3,15 @@
 from collections.abc import Callable
 from functools import partial
 
-from regretless.algorithms.algorithm import Algorithm
 from regretless.algorithms.baselines.centralised_dual_averaging import CentralisedDualAveraging
 from regretless.algorithms.baselines.push_sum_dual_averaging import PushSumDualAveraging
 from regretless.algorithms.baselines.row_stochastic_gradient_descent import (
     RowStochasticGradientDescent,
 )
 from regretless.algorithms.block_dual_averaging import BlockDualAveraging
+from regretless.algorithms.core.algorithm import Algorithm
+from regretless.algorithms.core.schedules import AUTOMATIC, Schedule
 from regretless.algorithms.gradient_descent import GradientDescent
-from regretless.algorithms.schedules import AUTOMATIC, Schedule
 from regretless.base.errors import require_choice
 from regretless.privacy.messages import MessagePrivacy
 

@@ -3,9 +3,9 @@ from dataclasses import dataclass
 import jax.numpy as jnp
 from jax import Array
 
-from regretless.algorithms.algorithm import Algorithm, Needs, State
-from regretless.algorithms.round import Neighbours, Round
-from regretless.algorithms.schedules import AUTOMATIC, Schedule
+from regretless.algorithms.core.algorithm import Algorithm, Needs, State
+from regretless.algorithms.core.round import Neighbours, Round
+from regretless.algorithms.core.schedules import AUTOMATIC, Schedule
 from regretless.privacy.guard import Public
 
 

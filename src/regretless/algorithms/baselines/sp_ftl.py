@@ -10,16 +10,16 @@ from jax import Array
 from jax.custom_batching import sequential_vmap
 from jax.tree_util import Partial
 
-from regretless.algorithms.algorithm import Algorithm, Needs, State
-from regretless.algorithms.round import Neighbours, Round
+from regretless.algorithms.core.algorithm import Algorithm, Needs, State
+from regretless.algorithms.core.round import Neighbours, Round
 from regretless.base.arrays import Tree
 from regretless.base.errors import InputError
 from regretless.base.precision import in_float64, is_float
 from regretless.problem.game import Game
 from regretless.problem.problem import BaseProblem
 from regretless.problem.saddle import ellipsoid
-from regretless.problem.saddle.contest import Contest, Solution
 from regretless.problem.saddle.extragradient import extragradient
+from regretless.problem.saddle.min_max import MinMax, Solution
 
 _MOST_BYTES = 64 * 2**20
 _PROBE_SIZES = np.logspace(-3, 6, 28)
@@ -77,9 +77,9 @@ class SpFtl(Algorithm):
         seen = jnp.arange(len(past[0])) < now.t
         weights = (seen / seen.sum()).astype(state.x.dtype)
         payoff = Partial(_mean_loss, game, jax.tree.unflatten(layout, past), weights)
-        contest = Contest(payoff, game.domain, game.domain_y, game.size)
-        found = _solved(contest, jnp.append(state.x, state.y))
-        x, y = contest.split(found.point)
+        min_max = MinMax(payoff, game.domain, game.domain_y, game.size)
+        found = _solved(min_max, jnp.append(state.x, state.y))
+        x, y = min_max.split(found.point)
         residual = jnp.maximum(state.residual, found.residual)
         return State(x=x[None], y=y[None], past=[part[None] for part in past], residual=residual)
 
@@ -100,15 +100,15 @@ def _mean_loss(game: Game, past: Tree, weights: Array, x: Array, y: Array) -> Ar
     return weights @ jax.vmap(game.loss, in_axes=(None, None, 0))(x, y, past)
 
 
-def _solved(contest: Contest, start: Array) -> Solution:
-    arrays, layout = jax.tree.flatten(contest)
+def _solved(min_max: MinMax, start: Array) -> Solution:
+    arrays, layout = jax.tree.flatten(min_max)
 
     def finished(arrays: list[Array], rough: Solution) -> Tree:
         slowly = partial(ellipsoid.improved, jax.tree.unflatten(layout, arrays), rough)
         return jax.lax.cond(rough.residual <= rough.tolerance, lambda: rough, slowly)
 
     # Under a plain vmap, every trial would call the slow solver in every round.
-    found: Solution = sequential_vmap(finished)(arrays, extragradient(contest, start))
+    found: Solution = sequential_vmap(finished)(arrays, extragradient(min_max, start))
     return found
 
 

@@ -1,10 +1,10 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from regretless.algorithms.algorithm import Needs
+from regretless.algorithms.core.algorithm import Needs
+from regretless.algorithms.core.scale import Scale
+from regretless.algorithms.core.schedules import Schedule, Step
 from regretless.algorithms.mirror_descent_ascent import MirrorDescentAscent
-from regretless.algorithms.scale import Scale
-from regretless.algorithms.schedules import Schedule, Step
 
 
 @dataclass(frozen=True)

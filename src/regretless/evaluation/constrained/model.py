@@ -22,7 +22,7 @@ ROUNDING = 1e-14
 
 
 @dataclass
-class Model:
+class CuttingPlanes:
     """max(costs) + Σ l1 |x| + price · max(0, constraints), on the domain."""
 
     domain: Domain

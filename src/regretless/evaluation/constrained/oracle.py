@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from regretless.algorithms.memory import memory_limit
+from regretless.algorithms.core.memory import memory_limit
 from regretless.base.arrays import Floats, Ints, Tree
 from regretless.base.errors import InputError
 from regretless.base.precision import cast_floats
@@ -17,17 +17,17 @@ from regretless.evaluation.hindsight import chunks
 from regretless.problem.constrained import ConstrainedProblem
 from regretless.problem.losses import has_rows
 from regretless.problem.streams import require_finite
-from regretless.runtime.team import Team
+from regretless.runtime.process_group import ProcessGroup
 
 _SAMPLE_BYTES = 8 << 20
 
 
-class Oracle:
+class ConstraintOracle:
     """A constraint's key is its place in an array of [rounds, agents, constraints]."""
 
-    def __init__(self, problem: ConstrainedProblem, team: Team) -> None:
-        self._problem, self._team = problem, team
-        self._agents = np.arange(problem.agent_count) if team.agents is None else team.agents
+    def __init__(self, problem: ConstrainedProblem, group: ProcessGroup) -> None:
+        self._problem, self._group = problem, group
+        self._agents = np.arange(problem.agent_count) if group.agents is None else group.agents
         self.width = problem.size + 10
         """How many constraints are picked at a time. At most `size` + 1 can matter at once."""
         self._kept: list[Tree] | None = None
@@ -36,15 +36,15 @@ class Oracle:
             self._read()
         except InputError as error:
             complaint = str(error)
-        for message in filter(None, team.gather(complaint)):
+        for message in filter(None, group.gather(complaint)):
             raise InputError(message)
 
     def _read(self) -> None:
         """Check the data, keep it if it fits, and keep evenly spaced rounds for the curvature."""
-        stream, budget = self._problem.stream, memory_limit() // (4 * self._team.size)
+        stream, budget = self._problem.stream, memory_limit() // (4 * self._group.size)
         round_bytes = sum(8 * leaf.size for leaf in jax.tree.leaves(stream.sample()))
         kept, sample, stride, self._rounds = [], [], 1, 0
-        for chunk in chunks(stream, self._team):
+        for chunk in chunks(stream, self._group):
             require_finite(chunk, self._rounds + 1)
             self._problem.check_chunk(chunk)
             count = len(jax.tree.leaves(chunk)[0])
@@ -53,24 +53,24 @@ class Oracle:
             sample.append(jax.tree.map(partial(np.take, indices=chosen, axis=0), chunk))
             self._rounds += count
             kept.append(_on_device(chunk))
-            if self._rounds * round_bytes > budget * self._team.size:
+            if self._rounds * round_bytes > budget * self._group.size:
                 kept.clear()
         self._kept = kept or None
         self._sample = _on_device(jax.tree.map(lambda *parts: np.concatenate(parts), *sample))
 
     def _pass(self) -> Iterable[Tree]:
-        return self._kept or map(_on_device, chunks(self._problem.stream, self._team))
+        return self._kept or map(_on_device, chunks(self._problem.stream, self._group))
 
     def cost(self, x: Floats) -> tuple[float, Floats]:
         """Return the total cost and its gradient."""
         parts = [np.asarray(_cost(self._problem, x, chunk)) for chunk in self._pass()]
-        total = self._team.sum(np.sum(parts, axis=0))
+        total = self._group.sum(np.sum(parts, axis=0))
         return float(total[0]), total[1:]
 
     def cost_curvature(self, x: Floats) -> Floats:
         """Estimate the total cost's Hessian."""
         share = len(jax.tree.leaves(self._sample)[0]) / self._rounds
-        return self._team.sum(np.asarray(_cost_hessian(self._problem, x, self._sample)) / share)
+        return self._group.sum(np.asarray(_cost_hessian(self._problem, x, self._sample)) / share)
 
     def worst(self, x: Floats) -> Ints:
         """Return the keys of the largest constraints at x. One that is NaN counts as largest."""
@@ -82,7 +82,7 @@ class Oracle:
             keys = keys + np.arange(problem.constraint_count)
             found.append(self._largest(values.ravel(), keys.ravel()))
             first += len(values)
-        everyone = [part for parts in self._team.gather(found) for part in parts]
+        everyone = [part for parts in self._group.gather(found) for part in parts]
         return self._largest(*map(np.concatenate, zip(*everyone, strict=True)))[1]
 
     def _largest(self, values: Floats, keys: Ints) -> tuple[Floats, Ints]:
@@ -117,7 +117,7 @@ class Oracle:
             (int(place), problem.stream.chunk(int(rounds[place]), 1, agents[place, None]))
             for place in np.flatnonzero(np.isin(agents, self._agents))
         ]
-        held = dict(pair for pairs in self._team.gather(own) for pair in pairs)
+        held = dict(pair for pairs in self._group.gather(own) for pair in pairs)
         count = min(len(keys), self._rounds * problem.agent_count)
         parts = [held[place % len(distinct)] for place in range(count)]
         data = jax.tree.map(lambda *leaves: np.concatenate(leaves)[:, 0], *parts)

@@ -14,8 +14,8 @@ from regretless.base.arrays import Floats
 from regretless.base.errors import InputError
 from regretless.evaluation.constrained.cuts import Cuts
 from regretless.evaluation.constrained.kinks import BESIDE_ZERO
-from regretless.evaluation.constrained.model import ROUNDING, Model
-from regretless.evaluation.constrained.oracle import Oracle
+from regretless.evaluation.constrained.model import ROUNDING, CuttingPlanes
+from regretless.evaluation.constrained.oracle import ConstraintOracle
 from regretless.evaluation.hindsight import NoMinimiserError
 from regretless.problem.domains import Domain, WholeSpace
 
@@ -39,10 +39,14 @@ class Point(NamedTuple):
 class Search:
     """Minimises the cost, of which Σ l1 |x| is a known part, or with l1=None the violation."""
 
-    def __init__(self, oracle: Oracle, domain: Domain, start: Floats, l1: Floats | None) -> None:
+    def __init__(
+        self, oracle: ConstraintOracle, domain: Domain, start: Floats, l1: Floats | None
+    ) -> None:
         self._oracle, self._has_cost, size = oracle, l1 is not None, len(start)
         empty = Cuts.none(size)
-        self._model = model = Model(domain, np.zeros(size) if l1 is None else l1, empty, empty)
+        self._model = model = CuttingPlanes(
+            domain, np.zeros(size) if l1 is None else l1, empty, empty
+        )
         centre = self._visit(start)
         if centre is None:
             raise InputError(

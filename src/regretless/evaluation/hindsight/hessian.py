@@ -10,7 +10,7 @@ from regretless.base.arrays import Floats
 from regretless.evaluation.hindsight.curvature import Curvature, HeldCurvature, ImplicitCurvature
 from regretless.evaluation.hindsight.row_losses import RowLoss
 from regretless.evaluation.hindsight.sampling import sampled
-from regretless.evaluation.hindsight.table import Block, Table, joined
+from regretless.evaluation.hindsight.table import RowTable, WeightedRows, joined
 
 LARGEST_HELD = 3000
 """The longest decision whose Hessian is formed."""
@@ -25,7 +25,7 @@ class HeldHessian:
     A sampled Hessian only slows Newton's method: values, gradients and bounds use every row.
     """
 
-    def __init__(self, table: Table, loss: RowLoss, *, may_sample: bool) -> None:
+    def __init__(self, table: RowTable, loss: RowLoss, *, may_sample: bool) -> None:
         self._table, self._loss = table, loss
         self._matrix = np.zeros((loss.outputs, table.columns) * 2)
         width = table.entries / max(table.rows, 1)
@@ -33,9 +33,9 @@ class HeldHessian:
         fewest = _ROWS_PER_COLUMN * table.columns
         self._share = max(affordable, fewest) / max(table.rows, 1)
         self._per_gram = max(affordable * 2 / loss.outputs, fewest)
-        self._sample: list[tuple[Block, Floats]] = []
+        self._sample: list[tuple[WeightedRows, Floats]] = []
 
-    def add(self, block: Block, bends: Floats) -> None:
+    def add(self, block: WeightedRows, bends: Floats) -> None:
         if self._table.rows <= self._per_gram and self._share >= 1:
             self._add_rows(block, bends)
             return
@@ -43,7 +43,7 @@ class HeldHessian:
         rows, boosts = sampled(importance, self._share * len(importance))
         self._sample.append((block.take(rows, block.weights[rows] * boosts), bends[:, rows]))
 
-    def _add_rows(self, block: Block, bends: Floats) -> None:
+    def _add_rows(self, block: WeightedRows, bends: Floats) -> None:
         matrix = self._matrix
         if self._loss.outputs == 1:
             matrix[0, :, 0] += _gram(block, block.weights * bends[0], np.inf)
@@ -61,7 +61,7 @@ class HeldHessian:
         if self._sample:
             blocks, bends = zip(*self._sample, strict=True)
             self._add_rows(joined(list(blocks)), np.hstack(bends))
-        matrix = table.team.sum(self._matrix).reshape(outputs * table.columns, -1)
+        matrix = table.group.sum(self._matrix).reshape(outputs * table.columns, -1)
         matrix[np.diag_indices_from(matrix)] += floor
         return HeldCurvature(matrix)
 
@@ -69,13 +69,13 @@ class HeldHessian:
 class ImplicitHessian:
     """Keeps each row's curvature, and makes a pass over the table for each product."""
 
-    def __init__(self, table: Table, loss: RowLoss) -> None:
+    def __init__(self, table: RowTable, loss: RowLoss) -> None:
         self._table, self._loss = table, loss
         self._bends: list[Floats] = []
         self._diagonal = np.zeros((loss.outputs, table.columns))
         self.products = 0
 
-    def add(self, block: Block, bends: Floats) -> None:
+    def add(self, block: WeightedRows, bends: Floats) -> None:
         self._bends.append(bends)
         self._diagonal += block.column_squares(self._loss.diagonal(bends) * block.weights)
 
@@ -85,13 +85,13 @@ class ImplicitHessian:
             product = np.zeros_like(vector)
             for block, bends in zip(self._table.blocks, self._bends, strict=True):
                 product += block.combine(self._loss.bend(bends, block.scores(vector)))
-            return np.asarray(self._table.team.sum(product) + floor * vector)
+            return np.asarray(self._table.group.sum(product) + floor * vector)
 
-        diagonal = self._table.team.sum(self._diagonal).ravel() + floor
+        diagonal = self._table.group.sum(self._diagonal).ravel() + floor
         return ImplicitCurvature(times, diagonal, accuracy, most_products)
 
 
-def _gram(block: Block, weights: Floats, most_rows: float) -> Any:
+def _gram(block: WeightedRows, weights: Floats, most_rows: float) -> Any:
     """Return Σ weight · row rowᵀ, leaving out rows too light to change any digit of it."""
     importance = weights * block.lengths
     if most_rows < len(weights):

@@ -12,7 +12,7 @@ from regretless.evaluation.hindsight.passes import Line, Survey, lower_bound, su
 from regretless.evaluation.hindsight.quadratic import best_step
 from regretless.evaluation.hindsight.regulariser import Regulariser
 from regretless.evaluation.hindsight.row_losses import HingeRows, RowLoss
-from regretless.evaluation.hindsight.table import Table
+from regretless.evaluation.hindsight.table import RowTable
 
 # Work is bounded by counts, never by the clock, so that results can be repeated.
 _STEP_WORK = 1e10
@@ -29,7 +29,7 @@ _NARROWEST = 1e-13
 
 
 def minimise_table(
-    table: Table, loss: RowLoss, regulariser: Regulariser, start: Floats, tolerance: float
+    table: RowTable, loss: RowLoss, regulariser: Regulariser, start: Floats, tolerance: float
 ) -> Optimum:
     stride = int(table.rows // max(_WARM_START_ROWS, 50 * table.columns))
     if stride >= 4 and regulariser.confines:
@@ -42,7 +42,7 @@ class _Newton:
     """The hinge is descended with a rounded kink, which narrows whenever Newton has caught up."""
 
     def __init__(
-        self, table: Table, loss: RowLoss, regulariser: Regulariser, x: Floats, tolerance: float
+        self, table: RowTable, loss: RowLoss, regulariser: Regulariser, x: Floats, tolerance: float
     ) -> None:
         self.table, self.loss, self.regulariser, self.x = table, loss, regulariser, x
         self.bracket = Bracket(x, tolerance, lower=0.0)

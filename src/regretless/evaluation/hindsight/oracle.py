@@ -14,19 +14,19 @@ from regretless.evaluation.hindsight.reading import Replay
 from regretless.evaluation.hindsight.regulariser import Regulariser, is_built_in
 from regretless.problem.losses import Loss, has_rows
 from regretless.problem.problem import Problem
-from regretless.runtime.team import Team
+from regretless.runtime.process_group import ProcessGroup
 
 
 class Oracle:
     """Splits the total loss into a `regulariser` and a function that is only evaluated."""
 
-    def __init__(self, problem: Problem, team: Team) -> None:
-        self._loss, self._team = problem.objective, team
-        self._chunks = Replay(problem, team, _on_device, _bytes)
+    def __init__(self, problem: Problem, group: ProcessGroup) -> None:
+        self._loss, self._group = problem.objective, group
+        self._chunks = Replay(problem, group, _on_device, _bytes)
         counts = np.zeros(2)
         for chunk in self._chunks:
             counts += _batches(chunk), _bytes(chunk) / 8
-        batches, self.entries = map(float, team.sum(counts))
+        batches, self.entries = map(float, group.sum(counts))
         l1, l2 = batches * self._loss.l1, batches * self._loss.l2
         # A user's domain cannot be projected on together with the l1 term.
         self._own_l1 = 0.0 if is_built_in(problem.domain) else l1
@@ -36,7 +36,7 @@ class Oracle:
         total = np.zeros(len(x) + 1)
         for chunk in self._chunks:
             total += np.asarray(_fit_and_gradient(self._loss, x, chunk))
-        total = self._team.sum(total)
+        total = self._group.sum(total)
         lasso = self._own_l1 * np.sign(x)
         return float(total[0] + lasso @ x), total[1:] + lasso
 

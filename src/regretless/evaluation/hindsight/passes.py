@@ -1,4 +1,4 @@
-"""What Newton's method learns from one pass over a table, summed over the team."""
+"""What Newton's method learns from one pass over a table, summed over the group."""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -11,7 +11,7 @@ from regretless.evaluation.hindsight.hessian import HeldHessian, ImplicitHessian
 from regretless.evaluation.hindsight.optimum import ROUNDING
 from regretless.evaluation.hindsight.regulariser import Regulariser
 from regretless.evaluation.hindsight.row_losses import RowLoss
-from regretless.evaluation.hindsight.table import Table
+from regretless.evaluation.hindsight.table import RowTable
 
 _MOST_KEPT_SCORES = 16e6
 _MOST_TRIALS = 40
@@ -29,7 +29,7 @@ class Survey(NamedTuple):
 
 
 def survey(
-    table: Table,
+    table: RowTable,
     loss: RowLoss,
     x: Floats,
     hessian: HeldHessian | ImplicitHessian | None = None,
@@ -48,19 +48,19 @@ def survey(
         if hessian:
             gradient += block.combine(slopes)
             hessian.add(block, loss.cautious_bends(scores, block.targets, caution))
-    exact, smooth_total, mistakes = map(float, table.team.sum(totals))
-    return Survey(exact, smooth_total, table.team.sum(gradient), mistakes)
+    exact, smooth_total, mistakes = map(float, table.group.sum(totals))
+    return Survey(exact, smooth_total, table.group.sum(gradient), mistakes)
 
 
 class Line:
     """The smooth total loss along x + length · step."""
 
     def __init__(
-        self, table: Table, loss: RowLoss, regulariser: Regulariser, x: Floats, step: Floats
+        self, table: RowTable, loss: RowLoss, regulariser: Regulariser, x: Floats, step: Floats
     ) -> None:
         self._regulariser = regulariser
         self._table, self._loss, self._x, self._step = table, loss, x, step
-        small = table.rows * loss.outputs <= _MOST_KEPT_SCORES * table.team.size
+        small = table.rows * loss.outputs <= _MOST_KEPT_SCORES * table.group.size
         self._kept = list(self._scores()) if small else None
 
     def _scores(self) -> Iterator[tuple[Floats, Floats, Floats, Floats]]:
@@ -77,7 +77,7 @@ class Line:
         for scores, change, targets, weights in parts:
             losses, slopes = self._loss.smooth(scores + length * change, targets)
             totals += np.sum(weights * losses), np.sum((slopes * change) @ weights)
-        value, slope = self._table.team.sum(totals)
+        value, slope = self._table.group.sum(totals)
         point, regulariser = self._x + length * self._step, self._regulariser
         return float(value) + regulariser(point), float(
             slope + self._step @ regulariser.slope(point)
@@ -106,7 +106,7 @@ class Line:
 
 
 def lower_bound(
-    table: Table, loss: RowLoss, regulariser: Regulariser, x: Floats, step: Floats
+    table: RowTable, loss: RowLoss, regulariser: Regulariser, x: Floats, step: Floats
 ) -> float:
     """Return a number below the total loss of every point of the domain, by weak duality.
 
@@ -123,8 +123,8 @@ def lower_bound(
         tilt += block.combine(slopes)
         heights = block.weights * heights
         totals += heights.sum(), np.abs(heights).sum(), np.sum(slopes**2 @ block.weights)
-    height, magnitude, slope_squares = map(float, table.team.sum(totals))
-    tilt = table.team.sum(tilt)
+    height, magnitude, slope_squares = map(float, table.group.sum(totals))
+    tilt = table.group.sum(tilt)
     height -= ROUNDING * magnitude
     lowest = regulariser.lowest(tilt)
     bound = height + lowest - ROUNDING * abs(lowest)

@@ -15,14 +15,18 @@ from regretless.evaluation.hindsight.row_losses import row_loss_for
 from regretless.evaluation.hindsight.table import read_least_squares, read_table
 from regretless.problem.losses import Squared
 from regretless.problem.problem import Problem
-from regretless.runtime.team import Team
+from regretless.runtime.process_group import ProcessGroup
 
 _WIDEST_TRIANGLE = 500
 
 
 @in_float64
 def hindsight_optimum(
-    problem: Problem, *, team: Team | None = None, tolerance: float = 1e-12, start: Any = None
+    problem: Problem,
+    *,
+    team: ProcessGroup | None = None,
+    tolerance: float = 1e-12,
+    start: Any = None,
 ) -> Optimum:
     """Minimise the loss of all agents in all rounds over the problem's domain.
 
@@ -37,19 +41,19 @@ def hindsight_optimum(
     if not isinstance(problem, Problem):
         raise InputError(f"expected a Problem, not {type(problem).__name__}")
     require_positive("tolerance", tolerance)
-    team = team or Team()
+    group = team or ProcessGroup()
     x = Regulariser(problem.domain).project(_checked_start(start, problem.size))
     loss, row_loss = problem.objective, row_loss_for(problem.objective)
     if row_loss is None or not is_built_in(problem.domain):
         # Importing SciPy's optimisers takes longer than most solves of a built-in loss.
         from regretless.evaluation.hindsight.bundle import minimise_function
 
-        return minimise_function(Oracle(problem, team), x, tolerance)
+        return minimise_function(Oracle(problem, group), x, tolerance)
     columns, extra = divmod(problem.size, row_loss.outputs)
     if extra:
         raise InputError(f"dimension {problem.size} is no multiple of {row_loss.outputs} classes")
     compresses = isinstance(loss, Squared) and columns <= _WIDEST_TRIANGLE
-    table = (read_least_squares if compresses else read_table)(problem, columns, team)
+    table = (read_least_squares if compresses else read_table)(problem, columns, group)
     regulariser = Regulariser(problem.domain, table.batches * loss.l1, table.batches * loss.l2)
     return minimise_table(table, row_loss, regulariser, x, tolerance)
 

@@ -14,13 +14,13 @@ from regretless.evaluation.hindsight.reading import Replay, checked_chunks
 from regretless.evaluation.hindsight.sampling import sampled
 from regretless.problem.problem import Problem
 from regretless.problem.rows import Rows, SparseFeatures
-from regretless.runtime.team import Team
+from regretless.runtime.process_group import ProcessGroup
 
 _SPARSE_BLOCK_ENTRIES = 4_000_000
 _QR_ENTRIES = 40_000
 
 
-class Block(NamedTuple):
+class WeightedRows(NamedTuple):
     """Real rows only. A row's weight is its share of its batch."""
 
     features: Any
@@ -40,8 +40,8 @@ class Block(NamedTuple):
         """Return the weighted sum of slope ⊗ row: the transpose of `scores`."""
         return np.ravel((slopes * self.weights) @ self.features)
 
-    def take(self, rows: Any, weights: Floats) -> "Block":
-        return Block(self.features[rows], self.targets[rows], weights, 0, self.lengths[rows])
+    def take(self, rows: Any, weights: Floats) -> "WeightedRows":
+        return WeightedRows(self.features[rows], self.targets[rows], weights, 0, self.lengths[rows])
 
     def column_squares(self, weights: Floats) -> Floats:
         """Return Σ over rows of weight · feature², for weights of [..., rows]."""
@@ -50,12 +50,12 @@ class Block(NamedTuple):
         return np.asarray(np.einsum("...r,rf,rf->...f", weights, self.features, self.features))
 
 
-def _block(features: Any, targets: Floats, weights: Floats, batches: float) -> Block:
+def _block(features: Any, targets: Floats, weights: Floats, batches: float) -> WeightedRows:
     if sparse.issparse(features):
         lengths = features.power(2).sum(axis=1)
     else:
         lengths = np.einsum("rf,rf->r", features, features)
-    return Block(features, targets, weights, batches, lengths)
+    return WeightedRows(features, targets, weights, batches, lengths)
 
 
 def _row_squares(features: Any, scales: Floats) -> Floats:
@@ -63,29 +63,29 @@ def _row_squares(features: Any, scales: Floats) -> Floats:
     return np.asarray(squares @ scales)
 
 
-def joined(blocks: list[Block]) -> Block:
+def joined(blocks: list[WeightedRows]) -> WeightedRows:
     features, targets, weights, batches, lengths = zip(*blocks, strict=True)
     stack = partial(sparse.vstack, format="csr") if sparse.issparse(features[0]) else np.vstack
-    return Block(
+    return WeightedRows(
         stack(features), np.hstack(targets), np.hstack(weights), sum(batches), np.hstack(lengths)
     )
 
 
-class Table:
-    """This process's blocks of rows, with totals over the whole team."""
+class RowTable:
+    """This process's blocks of rows, with totals over the whole group."""
 
-    def __init__(self, blocks: Iterable[Block], columns: int, team: Team) -> None:
-        self.blocks, self.columns, self.team = blocks, columns, team
+    def __init__(self, blocks: Iterable[WeightedRows], columns: int, group: ProcessGroup) -> None:
+        self.blocks, self.columns, self.group = blocks, columns, group
         counts, squares = np.zeros(4), np.zeros(columns)
         for block in blocks:
             counts += len(block.targets), block.features.size, block.batches, block.weights.sum()
             squares += block.column_squares(block.weights)
-        self.rows, self.entries, self.batches, self.weight = map(float, team.sum(counts))
-        self.column_squares: Floats = team.sum(squares)
+        self.rows, self.entries, self.batches, self.weight = map(float, group.sum(counts))
+        self.column_squares: Floats = group.sum(squares)
         if not np.isfinite(self.column_squares).all():
             raise InputError("the features are too large to be squared; scale them")
 
-    def sample(self, share: float) -> "Table":
+    def sample(self, share: float) -> "RowTable":
         """Return a share of the rows, held in memory and weighted to stand for all of them."""
         # Favouring rows with rare features keeps the sample from leaving their weights unsettled.
         rarity = 1 / np.where(self.column_squares > 0, self.column_squares, np.inf)
@@ -94,14 +94,16 @@ class Table:
             importance = block.weights * _row_squares(block.features, rarity)
             rows, boosts = sampled(importance, share * len(importance))
             parts.append(block.take(rows, block.weights[rows] * boosts))
-        return Table(parts, self.columns, self.team)
+        return RowTable(parts, self.columns, self.group)
 
 
-def read_table(problem: Problem, columns: int, team: Team) -> Table:
-    return Table(Replay(problem, team, partial(_blocks, columns=columns), _bytes), columns, team)
+def read_table(problem: Problem, columns: int, group: ProcessGroup) -> RowTable:
+    return RowTable(
+        Replay(problem, group, partial(_blocks, columns=columns), _bytes), columns, group
+    )
 
 
-def read_least_squares(problem: Problem, columns: int, team: Team) -> Table:
+def read_least_squares(problem: Problem, columns: int, group: ProcessGroup) -> RowTable:
     """Return, from one pass, a few rows that have the same squared loss as the stream at every x.
 
     They are the triangle of a QR factorisation of [features, targets]. Unlike AᵀA, it keeps the
@@ -110,16 +112,16 @@ def read_least_squares(problem: Problem, columns: int, team: Team) -> Table:
     triangle: Floats = np.zeros((columns + 1, columns + 1))
     batches = 0.0
     height = max(_QR_ENTRIES // (columns + 1), 8 * columns)
-    for chunk in checked_chunks(problem, team):
+    for chunk in checked_chunks(problem, group):
         features, targets, weights, count = _flattened(chunk, columns)
         batches += count
         for first in range(0, len(targets), height):
             rows = slice(first, first + height)
             triangle = _absorb(triangle, features[rows], targets[rows], weights[rows])
-    triangles, counts = zip(*team.gather((triangle, batches)), strict=True)
+    triangles, counts = zip(*group.gather((triangle, batches)), strict=True)
     stacked = np.vstack(triangles)
     block = _block(stacked[:, :-1], stacked[:, -1], np.ones(len(stacked)), sum(counts))
-    return Table([block], columns, Team())
+    return RowTable([block], columns, ProcessGroup())
 
 
 def _absorb(triangle: Floats, features: Any, targets: Floats, weights: Floats) -> Floats:
@@ -133,8 +135,8 @@ def _absorb(triangle: Floats, features: Any, targets: Floats, weights: Floats) -
     return np.asarray(np.triu(factored[:size]))
 
 
-def _blocks(chunks: Iterator[Rows], columns: int) -> Iterator[Block]:
-    waiting: list[Block] = []
+def _blocks(chunks: Iterator[Rows], columns: int) -> Iterator[WeightedRows]:
+    waiting: list[WeightedRows] = []
     for chunk in chunks:
         block = _block(*_flattened(chunk, columns))
         if not sparse.issparse(block.features):
@@ -181,6 +183,6 @@ def _compressed(features: SparseFeatures, columns: int) -> Any:
     return matrix
 
 
-def _bytes(block: Block) -> int:
+def _bytes(block: WeightedRows) -> int:
     per_entry = 12 if sparse.issparse(block.features) else 8
     return int(per_entry * block.features.size + 24 * len(block.targets))

@@ -4,21 +4,21 @@ import numpy as np
 
 from regretless.base.arrays import Floats, Ints
 from regretless.evaluation.constrained_optimum import constrained_optimum
+from regretless.evaluation.context import RunContext
 from regretless.evaluation.measures.fit import FitMeasure
 from regretless.evaluation.measures.regret import Regret, UncoordinatedRegret
 from regretless.evaluation.recorder import Measure
-from regretless.evaluation.scene import Scene
 from regretless.runtime.observer import Trace
 
 
 class NeedsConstrainedOptimum(Measure):
-    """Makes the constrained optimum the scene's optimum."""
+    """Makes the constrained optimum the context's optimum."""
 
     kinds = ("constrained",)
 
-    def __init__(self, scene: Scene) -> None:
-        scene.once("optimum", lambda: constrained_optimum(scene.problem, team=scene.team))
-        super().__init__(scene)
+    def __init__(self, context: RunContext) -> None:
+        context.once("optimum", lambda: constrained_optimum(context.problem, team=context.group))
+        super().__init__(context)
 
 
 class ConstrainedRegret(NeedsConstrainedOptimum, Regret):
@@ -40,7 +40,7 @@ class NetFit(NeedsConstrainedOptimum, FitMeasure):
         return {"net_fit": values[:, :-1] - values[:, -1:]}
 
     def measure(self, trace: Trace, picked: Ints) -> dict[str, Floats]:
-        decisions = self.scene.rows_of(self.scene.scored, trace.decisions)
-        best = np.broadcast_to(self.scene.optimum().x, decisions[:, :1].shape)
+        decisions = self.context.rows_of(self.context.scored, trace.decisions)
+        best = np.broadcast_to(self.context.optimum().x, decisions[:, :1].shape)
         together = np.concatenate([decisions, best], axis=1, dtype=decisions.dtype)
         return self.totals(together, trace, picked)

@@ -4,20 +4,20 @@ import jax
 import numpy as np
 from scipy.spatial.distance import pdist
 
-from regretless.algorithms.catalogue import PROBLEM_KINDS
+from regretless.algorithms.core.catalogue import PROBLEM_KINDS
 from regretless.base.arrays import Floats, Ints
 from regretless.base.errors import InputError
+from regretless.evaluation.context import RunContext
 from regretless.evaluation.recorder import Measure
-from regretless.evaluation.scene import Scene
 from regretless.runtime.observer import Trace
 
 _MOST_EDGES = 10_000
 
 
 class RelativeToOptimum(Measure):
-    def __init__(self, scene: Scene) -> None:
-        super().__init__(scene)
-        self._best = scene.optimum().x
+    def __init__(self, context: RunContext) -> None:
+        super().__init__(context)
+        self._best = context.optimum().x
         self._size = float(np.linalg.norm(self._best))
         if self._size == 0:
             raise InputError("the hindsight optimum is 0, so nothing can be relative to it")
@@ -29,7 +29,7 @@ class RelativeError(RelativeToOptimum):
     curves = ("relative_error",)
 
     def measure(self, trace: Trace, picked: Ints) -> dict[str, Floats]:
-        decisions = self.scene.rows_of(self.scene.scored, np.asarray(trace.decisions)[picked])
+        decisions = self.context.rows_of(self.context.scored, np.asarray(trace.decisions)[picked])
         return {"relative_error": np.linalg.norm(decisions - self._best, axis=-1) / self._size}
 
 
@@ -39,8 +39,8 @@ class RelativeVariation(RelativeToOptimum):
     curves = ("relative_variation",)
 
     def measure(self, trace: Trace, picked: Ints) -> dict[str, Floats]:
-        count = len(self.scene.scored)
-        decisions = self.scene.rows_of(self.scene.scored, trace.decisions)
+        count = len(self.context.scored)
+        decisions = self.context.rows_of(self.context.scored, trace.decisions)
         first, second = np.triu_indices(count, 1)
         spreads = [
             np.bincount(first, apart, count) + np.bincount(second, apart, count)
@@ -56,9 +56,9 @@ class Disagreement(Measure):
     curves = ("disagreement", "largest_disagreement")
     kinds = tuple(PROBLEM_KINDS)
 
-    def __init__(self, scene: Scene) -> None:
-        super().__init__(scene)
-        network = scene.network
+    def __init__(self, context: RunContext) -> None:
+        super().__init__(context)
+        network = context.network
         links = np.column_stack([network.senders, network.receivers])
         if not network.directed:
             links = links[links[:, 0] < links[:, 1]]
@@ -74,7 +74,7 @@ class Disagreement(Measure):
         apart = np.array(
             [
                 np.linalg.norm(rows[first] - rows[second], axis=-1)
-                for rows in self.scene.rows_of(self._agents, x)
+                for rows in self.context.rows_of(self._agents, x)
             ]
         )
         return {"disagreement": apart.mean(axis=1), "largest_disagreement": apart.max(axis=1)}

@@ -5,10 +5,10 @@ import numpy as np
 
 from regretless.base.arrays import Floats, Ints
 from regretless.base.errors import InputError
+from regretless.evaluation.context import RunContext
 from regretless.evaluation.measures.regret import scored_losses
 from regretless.evaluation.recorder import Measure
 from regretless.evaluation.round_minimisers import round_minimisers
-from regretless.evaluation.scene import Scene
 from regretless.problem.domains import WholeSpace
 from regretless.problem.losses import Logistic, Softmax
 from regretless.runtime.observer import Trace
@@ -24,9 +24,9 @@ class DynamicRegret(Measure):
     curves = ("dynamic_regret", "network_dynamic_regret", "path_length", "minimiser_residual")
     by_default = False
 
-    def __init__(self, scene: Scene) -> None:
-        super().__init__(scene)
-        loss, unbounded = scene.problem.objective, isinstance(scene.problem.domain, WholeSpace)
+    def __init__(self, context: RunContext) -> None:
+        super().__init__(context)
+        loss, unbounded = context.problem.objective, isinstance(context.problem.domain, WholeSpace)
         if isinstance(loss, Logistic | Softmax) and unbounded and not any(loss.penalties):
             raise InputError(
                 f"one round's classes are often separable, and then the {loss.name} loss has no "
@@ -34,13 +34,13 @@ class DynamicRegret(Measure):
             )
 
     def measure(self, trace: Trace, picked: Ints) -> dict[str, Floats]:
-        scene, everyone = self.scene, np.arange(self.scene.network.agents)
-        data = jax.tree.map(lambda part: scene.rows_of(everyone, part), trace.data)
-        points, residuals = round_minimisers(scene.problem, data, trace.count)
+        context, everyone = self.context, np.arange(self.context.network.agents)
+        data = jax.tree.map(lambda part: context.rows_of(everyone, part), trace.data)
+        points, residuals = round_minimisers(context.problem, data, trace.count)
         moves = np.diff(points, axis=0, prepend=self.kept.get("minimiser", points[0])[None])
         self.kept["minimiser"] = points[-1].copy()
         padded = np.resize(points, (len(trace.decisions), points.shape[1]))
-        agents, best = scored_losses(scene, trace, padded)
+        agents, best = scored_losses(context, trace, padded)
         regret = self.running_total("regret", agents - best[:, None], picked)
         return {
             "dynamic_regret": regret,

@@ -13,8 +13,8 @@ from jax import Array
 
 from regretless.base.arrays import Floats, Ints, Tree
 from regretless.base.errors import InputError
+from regretless.evaluation.context import RunContext
 from regretless.evaluation.recorder import Measure
-from regretless.evaluation.scene import Scene
 from regretless.problem.constrained import ConstrainedProblem
 from regretless.runtime.observer import Trace
 
@@ -34,9 +34,9 @@ def _values(problem: ConstrainedProblem, decisions: Array, data: Tree) -> Array:
 class FitMeasure(Measure):
     kinds = ("constrained",)
 
-    def __init__(self, scene: Scene) -> None:
-        super().__init__(scene)
-        agents, count = len(scene.scored), scene.problem.constraint_count
+    def __init__(self, context: RunContext) -> None:
+        super().__init__(context)
+        agents, count = len(context.scored), context.problem.constraint_count
         self._entries = agents**2 * count
         if self._entries > _MOST_ENTRIES and agents > 1:
             raise InputError(
@@ -50,17 +50,20 @@ class FitMeasure(Measure):
 
     def totals(self, decisions: Floats, trace: Trace, picked: Ints) -> dict[str, Floats]:
         """Add up the terms a block of rounds at a time, since a round has agents² of them."""
-        scene, length = self.scene, max(_BLOCK_ENTRIES // self._entries, 1)
-        inputs = decisions, jax.tree.map(lambda part: scene.rows_of(scene.scored, part), trace.data)
+        context, length = self.context, max(_BLOCK_ENTRIES // self._entries, 1)
+        inputs = (
+            decisions,
+            jax.tree.map(lambda part: context.rows_of(context.scored, part), trace.data),
+        )
         pieces: dict[str, list[Floats]] = {name: [] for name in self.curves}
         for start in range(0, trace.count, length):
             block = jax.tree.map(itemgetter(slice(start, start + length)), inputs)
             last = min(length, trace.count - start) - 1
             inside = picked[(picked >= start) & (picked <= start + last)] - start
-            for name, terms in self.terms(np.asarray(_values(scene.problem, *block))).items():
+            for name, terms in self.terms(np.asarray(_values(context.problem, *block))).items():
                 totals = self.running_total(name, terms, np.union1d(inside, [last]))
                 pieces[name].append(totals[: len(inside)])
-        constraints = 0 if scene.problem.constraint_count == 1 else slice(None)
+        constraints = 0 if context.problem.constraint_count == 1 else slice(None)
         return {name: np.concatenate(each)[..., constraints] for name, each in pieces.items()}
 
 
@@ -73,4 +76,6 @@ class Fit(FitMeasure):
         return {"fit": values, "clipped_fit": np.maximum(values, 0)}
 
     def measure(self, trace: Trace, picked: Ints) -> dict[str, Floats]:
-        return self.totals(self.scene.rows_of(self.scene.scored, trace.decisions), trace, picked)
+        return self.totals(
+            self.context.rows_of(self.context.scored, trace.decisions), trace, picked
+        )

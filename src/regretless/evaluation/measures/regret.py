@@ -9,8 +9,8 @@ from jax import Array
 
 from regretless.base.arrays import Floats, Ints, Tree
 from regretless.base.compiling import Compiled
+from regretless.evaluation.context import RunContext
 from regretless.evaluation.recorder import Measure
-from regretless.evaluation.scene import Scene
 from regretless.problem.losses import Loss
 from regretless.runtime.observer import Trace
 
@@ -38,17 +38,17 @@ def _own_losses(loss: Loss, decisions: Array, data: Tree) -> Array:
     return jnp.sum(jax.vmap(jax.vmap(loss))(decisions, data), axis=1)
 
 
-def own_losses(scene: Scene, trace: Trace) -> Floats:
+def own_losses(context: RunContext, trace: Trace) -> Floats:
     """Return Σ_i f_it(x_i(t)) for each round of a chunk."""
-    losses = _own_losses(scene.problem.objective, trace.decisions, trace.data)
-    return scene.team.sum(np.asarray(losses))
+    losses = _own_losses(context.problem.objective, trace.decisions, trace.data)
+    return context.group.sum(np.asarray(losses))
 
 
-def scored_losses(scene: Scene, trace: Trace, comparators: Any) -> tuple[Floats, Floats]:
+def scored_losses(context: RunContext, trace: Trace, comparators: Any) -> tuple[Floats, Floats]:
     """Return Σ_i f_it at the scored agents' decisions, and at one comparator or one per round."""
-    decisions = scene.rows_of(scene.scored, trace.decisions)
-    losses = _losses_beside(scene.problem.objective, decisions, comparators, trace.data)
-    totals = scene.team.sum(np.asarray(losses))
+    decisions = context.rows_of(context.scored, trace.decisions)
+    losses = _losses_beside(context.problem.objective, decisions, comparators, trace.data)
+    totals = context.group.sum(np.asarray(losses))
     return totals[:, :-1], totals[:, -1]
 
 
@@ -59,7 +59,7 @@ class OwnLoss(Measure):
     kinds = ("minimise", "constrained")
 
     def measure(self, trace: Trace, picked: Ints) -> dict[str, Floats]:
-        return {"loss": self.running_total("loss", own_losses(self.scene, trace), picked)}
+        return {"loss": self.running_total("loss", own_losses(self.context, trace), picked)}
 
 
 class Regret(Measure):
@@ -67,12 +67,12 @@ class Regret(Measure):
 
     curves = ("regret", "network_regret")
 
-    def __init__(self, scene: Scene) -> None:
-        super().__init__(scene)
-        self._best = scene.optimum().x
+    def __init__(self, context: RunContext) -> None:
+        super().__init__(context)
+        self._best = context.optimum().x
 
     def measure(self, trace: Trace, picked: Ints) -> dict[str, Floats]:
-        agents, best = scored_losses(self.scene, trace, self._best)
+        agents, best = scored_losses(self.context, trace, self._best)
         regret = self.running_total("regret", agents - best[:, None], picked)
         return {"regret": regret, "network_regret": regret.mean(axis=1)}
 
@@ -82,12 +82,12 @@ class UncoordinatedRegret(Measure):
 
     curves = ("uncoordinated_regret",)
 
-    def __init__(self, scene: Scene) -> None:
-        super().__init__(scene)
-        self._best = scene.optimum().x
+    def __init__(self, context: RunContext) -> None:
+        super().__init__(context)
+        self._best = context.optimum().x
 
     def measure(self, trace: Trace, picked: Ints) -> dict[str, Floats]:
         always_best = np.broadcast_to(self._best, trace.decisions.shape)
         best = trace._replace(decisions=always_best.astype(trace.decisions.dtype))
-        excess = own_losses(self.scene, trace) - own_losses(self.scene, best)
+        excess = own_losses(self.context, trace) - own_losses(self.context, best)
         return {"uncoordinated_regret": self.running_total("excess", excess, picked)}

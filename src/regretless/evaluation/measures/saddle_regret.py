@@ -5,7 +5,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from regretless.algorithms.predictions import matrices_at
+from regretless.algorithms.core.predictions import matrices_at
 from regretless.base.arrays import Floats, Ints, Tree
 from regretless.evaluation.recorder import Measure
 from regretless.evaluation.saddle import Saddles, duality_gaps, payoffs, saddle_points
@@ -20,24 +20,24 @@ class GameMeasure(Measure):
 
     def everyones_data(self, trace: Trace) -> Tree:
         """Return a chunk's data of all agents, since F_t does not split over processes."""
-        everyone = np.arange(self.scene.network.agents)
+        everyone = np.arange(self.context.network.agents)
         return jax.tree.map(
-            lambda leaf: self.scene.rows_of(everyone, np.asarray(leaf)[: trace.count]), trace.data
+            lambda leaf: self.context.rows_of(everyone, np.asarray(leaf)[: trace.count]), trace.data
         )
 
     def scored_pairs(self, trace: Trace) -> list[Floats]:
-        scene = self.scene
-        return [scene.rows_of(scene.scored, part)[: trace.count] for part in trace.decisions]
+        context = self.context
+        return [context.rows_of(context.scored, part)[: trace.count] for part in trace.decisions]
 
     def saddles(self, trace: Trace) -> Saddles:
         """Return a chunk's saddle points, which runs on the same data solve only once."""
-        solved: dict[tuple[int, int], Saddles] = self.scene.found.setdefault("saddles", {})
+        solved: dict[tuple[int, int], Saddles] = self.context.found.setdefault("saddles", {})
         chunk = trace.start, trace.count
         if chunk not in solved:
             # Once it is full, chunks share the last place, so memory does not grow with T.
             if sum(part.nbytes for each in solved.values() for part in each) > _CACHE_BYTES:
                 solved.popitem()
-            solved[chunk] = saddle_points(self.scene.problem, self.everyones_data(trace))
+            solved[chunk] = saddle_points(self.context.problem, self.everyones_data(trace))
         return solved[chunk]
 
 
@@ -59,7 +59,7 @@ class SaddleRegret(GameMeasure):
 
     def measure(self, trace: Trace, picked: Ints) -> dict[str, Floats]:
         saddles, (x, y) = self.saddles(trace), self.scored_pairs(trace)
-        played = payoffs(self.scene.problem, x, y, self.everyones_data(trace))
+        played = payoffs(self.context.problem, x, y, self.everyones_data(trace))
         signed = self.running_total("signed", played - saddles.value[:, None], picked)
         regret = np.abs(signed)
         return {
@@ -84,7 +84,7 @@ class DualityGap(GameMeasure):
     def measure(self, trace: Trace, picked: Ints) -> dict[str, Floats]:
         (x, y), data = self.scored_pairs(trace), self.everyones_data(trace)
         found = [
-            duality_gaps(self.scene.problem, x[:, j], y[:, j], data) for j in range(x.shape[1])
+            duality_gaps(self.context.problem, x[:, j], y[:, j], data) for j in range(x.shape[1])
         ]
         return {
             name: self.running_total(name, amounts, picked)
@@ -100,7 +100,7 @@ class PathVariation(GameMeasure):
     def measure(self, trace: Trace, picked: Ints) -> dict[str, Floats]:
         saddles, curves = self.saddles(trace), {}
         for suffix, points in (("", saddles.x), ("_y", saddles.y)):
-            prediction = getattr(self.scene.algorithm, f"prediction{suffix}", None)
+            prediction = getattr(self.context.algorithm, f"prediction{suffix}", None)
             following = _predicted(prediction, points, trace.start)
             expected = np.vstack([self.kept.get(f"next{suffix}", points[0]), following[:-1]])
             self.kept[f"next{suffix}"] = following[-1].copy()

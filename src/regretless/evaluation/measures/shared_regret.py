@@ -5,25 +5,25 @@ from typing import Any
 import numpy as np
 
 from regretless.base.arrays import Floats, Ints
+from regretless.evaluation.context import RunContext
 from regretless.evaluation.hindsight import hindsight_optimum
 from regretless.evaluation.measures.regret import losses_on_everyone
 from regretless.evaluation.recorder import Measure
-from regretless.evaluation.scene import Scene
 from regretless.runtime.observer import Trace
 
 
-def assembled(scene: Scene, trace: Trace) -> Floats:
+def assembled(context: RunContext, trace: Trace) -> Floats:
     """Return what the network played in each round of a chunk, [rounds, dimension]."""
-    here = scene.team.agents
-    agents = np.arange(scene.network.agents) if here is None else here
-    owned = np.where(scene.problem.gradient_mask(agents), np.asarray(trace.decisions), 0)
-    return scene.team.sum(owned.sum(axis=1))
+    here = context.group.agents
+    agents = np.arange(context.network.agents) if here is None else here
+    owned = np.where(context.problem.gradient_mask(agents), np.asarray(trace.decisions), 0)
+    return context.group.sum(owned.sum(axis=1))
 
 
-def shared_losses(scene: Scene, trace: Trace, *decisions: Any) -> Floats:
+def shared_losses(context: RunContext, trace: Trace, *decisions: Any) -> Floats:
     """Return f_t at each of some [rounds, dimension]. Every process holds all of f_t: no sum."""
     together = np.stack(np.broadcast_arrays(*decisions), axis=1, dtype=decisions[0].dtype)
-    return np.asarray(losses_on_everyone(scene.problem.objective, together, trace.data))
+    return np.asarray(losses_on_everyone(context.problem.objective, together, trace.data))
 
 
 class SharedLoss(Measure):
@@ -33,7 +33,7 @@ class SharedLoss(Measure):
     kinds = ("shared",)
 
     def measure(self, trace: Trace, picked: Ints) -> dict[str, Floats]:
-        losses = shared_losses(self.scene, trace, assembled(self.scene, trace))
+        losses = shared_losses(self.context, trace, assembled(self.context, trace))
         return {"loss": self.running_total("loss", losses[:, 0], picked)}
 
 
@@ -43,15 +43,15 @@ class SharedRegret(Measure):
     curves = ("regret", "mean_regret")
     kinds = ("shared",)
 
-    def __init__(self, scene: Scene) -> None:
-        super().__init__(scene)
-        self._best = scene.once("optimum", lambda: hindsight_optimum(scene.problem)).x
+    def __init__(self, context: RunContext) -> None:
+        super().__init__(context)
+        self._best = context.once("optimum", lambda: hindsight_optimum(context.problem)).x
 
     def measure(self, trace: Trace, picked: Ints) -> dict[str, Floats]:
-        played, rounds = assembled(self.scene, trace), np.arange(trace.count)
+        played, rounds = assembled(self.context, trace), np.arange(trace.count)
         means = played.copy()
         sums = self.running_total("decisions", played, rounds)
         means[: trace.count] = sums / (trace.start + 1 + rounds[:, None])
-        losses = shared_losses(self.scene, trace, played, means, self._best)
+        losses = shared_losses(self.context, trace, played, means, self._best)
         regrets = self.running_total("regrets", losses[:, :2] - losses[:, 2:], picked)
         return {"regret": regrets[:, 0], "mean_regret": regrets[:, 1]}

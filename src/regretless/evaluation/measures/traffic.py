@@ -1,6 +1,6 @@
 """What the agents sent, whether or not it arrived."""
 
-from regretless.algorithms.catalogue import PROBLEM_KINDS
+from regretless.algorithms.core.catalogue import PROBLEM_KINDS
 from regretless.base.arrays import Floats, Ints
 from regretless.evaluation.recorder import Measure
 from regretless.runtime.observer import Trace
@@ -12,6 +12,6 @@ class Traffic(Measure):
     needs_decisions = False
 
     def measure(self, trace: Trace, picked: Ints) -> dict[str, Floats]:
-        sent = self.running_total("sent", self.scene.team.sum(trace.traffic[:, 1:]), picked)
+        sent = self.running_total("sent", self.context.group.sum(trace.traffic[:, 1:]), picked)
         exchanges = self.running_total("exchanges", trace.traffic[:, 0], picked)
         return {"messages": sent[:, 0], "bytes_sent": sent[:, 1], "exchanges": exchanges}

@@ -7,12 +7,12 @@ import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from regretless.algorithms.algorithm import Algorithm
-from regretless.algorithms.catalogue import configured
-from regretless.algorithms.scale import scale_of
+from regretless.algorithms.core.algorithm import Algorithm
+from regretless.algorithms.core.catalogue import configured
+from regretless.algorithms.core.scale import scale_of
 from regretless.base.errors import InputError, require_choice, suggest
 from regretless.base.settings import Settings
-from regretless.experiments.single_run import for_run
+from regretless.experiments.batching.blocks import Member, MemberFactory
 from regretless.experiments.sweep import grid
 from regretless.experiments.sweep.experiment import Experiment, Method, Task
 from regretless.experiments.sweep.grid import AGENTS, Point, changes_to
@@ -20,7 +20,7 @@ from regretless.experiments.sweep.settings import Setting
 from regretless.network.network import Network
 from regretless.privacy.noise import SeededNoiseWarning
 from regretless.problem.problem import BaseProblem
-from regretless.runtime.blocks import Member, Recruiter
+from regretless.runs.single_run import for_run
 
 
 class Builder:
@@ -28,7 +28,7 @@ class Builder:
 
     def __init__(self, experiment: Experiment) -> None:
         self._rounds = experiment.rounds
-        self._recruiter = Recruiter(experiment.dtype)
+        self._factory = MemberFactory(experiment.dtype)
         self._made: dict[Any, Any] = {}
 
     def run_of(self, setting: Setting, candidate: Point, seed: int) -> tuple[Member, Task]:
@@ -45,7 +45,7 @@ class Builder:
             privacy = _private(method.privacy, changes_to("privacy", values))
             # Every trial has a seed. The report says once what that means for privacy.
             with warnings.catch_warnings(action="ignore", category=SeededNoiseWarning):
-                member = self._recruiter.member(
+                member = self._factory.member(
                     task.problem, network, algorithm, seed=seed, start=task.start, privacy=privacy
                 )
         except InputError as error:

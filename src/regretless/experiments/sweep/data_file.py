@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 
 from regretless.base.errors import InputError, require_choice
-from regretless.data.dataset import Dataset, open_dataset
-from regretless.data.options import Dealing, ReadOptions
-from regretless.data.schema import read_schema
-from regretless.experiments.supervised import loss_for, row_energy, score
+from regretless.data.columns.schema import read_schema
+from regretless.data.formats.options import Dealing, ReadOptions
+from regretless.data.rounds.dataset import Dataset, open_dataset
 from regretless.experiments.sweep.experiment import Task
 from regretless.experiments.sweep.reshuffled import Reshuffled
 from regretless.problem.domains import Domain, WholeSpace
 from regretless.problem.problem import Problem
 from regretless.problem.shared import SharedProblem
 from regretless.problem.stream import Stream
+from regretless.runs.supervised import loss_for, row_energy, score
 
 
 class DataFiles:

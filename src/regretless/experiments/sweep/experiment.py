@@ -6,8 +6,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from regretless.algorithms.algorithm import Algorithm
-from regretless.algorithms.catalogue import algorithm_named
+from regretless.algorithms.core.algorithm import Algorithm
+from regretless.algorithms.core.catalogue import algorithm_named
 from regretless.base.arrays import Tree
 from regretless.base.errors import InputError, require_choice, require_count
 from regretless.network.network import Network

@@ -8,10 +8,10 @@ import numpy as np
 
 from regretless.base.arrays import Floats
 from regretless.base.errors import require_choice
-from regretless.experiments.document import Figure, Lines, Scale, Series
 from regretless.experiments.sweep import grid
 from regretless.experiments.sweep.outcome import Estimate, Outcome, estimate
 from regretless.experiments.sweep.results import Results, final_or_nan
+from regretless.report.document import Figure, Lines, Scale, Series
 
 T = TypeVar("T")
 _AXES = {"round": "Round t", "bytes_sent": "Bytes sent", "messages": "Messages sent"}

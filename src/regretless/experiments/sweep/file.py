@@ -9,9 +9,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
-from regretless.algorithms.catalogue import algorithm_named
+from regretless.algorithms.core.catalogue import algorithm_named
 from regretless.base.errors import InputError, require_choice
-from regretless.experiments.networks import family_named, network_from
 from regretless.experiments.problems.catalogue import problem_named
 from regretless.experiments.sweep import grid
 from regretless.experiments.sweep.data_file import DataFiles
@@ -28,6 +27,7 @@ from regretless.experiments.sweep.identity import versions
 from regretless.network import graphs
 from regretless.network.faults import Faults
 from regretless.network.network import Network
+from regretless.runs.networks import family_named, network_from
 
 _FAULTS = [each.name for each in dataclasses.fields(Faults) if each.init]
 _SHARED = ("trials", "tuning_trials", "seed", "rounds", "measures", "objective", "scored", "dtype")

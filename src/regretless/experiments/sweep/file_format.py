@@ -8,8 +8,8 @@ import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from regretless.base.errors import InputError
-from regretless.data.text import read_text
-from regretless.data.validation import explain
+from regretless.data.formats.text import read_text
+from regretless.data.formats.validation import explain
 from regretless.experiments.sweep.grid import MOST_RUNS
 
 FORMAT = 1

@@ -11,7 +11,7 @@ from types import ModuleType
 from typing import Any
 
 import regretless
-from regretless.algorithms.catalogue import configured
+from regretless.algorithms.core.catalogue import configured
 from regretless.base.errors import InputError, require_choice, suggest
 from regretless.base.files import digest
 from regretless.base.settings import Settings, describe

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from regretless.algorithms.algorithm import Algorithm
+from regretless.algorithms.core.algorithm import Algorithm
 from regretless.base.errors import InputError, suggest
 from regretless.base.settings import Settings, describe
 from regretless.experiments.sweep.experiment import Grid

@@ -11,10 +11,10 @@ from regretless import __version__
 from regretless.base.arrays import Tree
 from regretless.base.files import digest
 from regretless.base.settings import describe
+from regretless.experiments.batching.blocks import Member
 from regretless.experiments.sweep.experiment import Experiment
 from regretless.network.network import Network
 from regretless.problem.stream import Stream
-from regretless.runtime.blocks import Member
 
 _READ_BYTES = 8 * 2**20
 _LONGEST_TEXT = 300

@@ -7,15 +7,15 @@ import jax
 import numpy as np
 from scipy.special import stdtrit
 
-from regretless.algorithms.algorithm import Algorithm
+from regretless.algorithms.core.algorithm import Algorithm
 from regretless.base.arrays import Floats, Ints, Tree
 from regretless.base.errors import InputError, require_choice
+from regretless.experiments.batching.blocks import Member
 from regretless.experiments.sweep.settings import Setting
 from regretless.experiments.sweep.trials import Trial
 from regretless.experiments.sweep.tuning import Tuning
 from regretless.network.network import Network
 from regretless.problem.problem import BaseProblem
-from regretless.runtime.blocks import Member
 
 CONFIDENCE = 0.95
 _SIZES: dict[str, Any] = {

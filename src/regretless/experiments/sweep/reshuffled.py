@@ -8,9 +8,9 @@ import jax
 import numpy as np
 
 from regretless.base.arrays import Ints
+from regretless.experiments.batching.simulation import equally_wide
 from regretless.problem.rows import Rows
 from regretless.problem.stream import Stream
-from regretless.runtime.batch import equally_wide
 
 _WINDOW_BYTES = 64 * 2**20
 

@@ -10,9 +10,10 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from regretless.base.errors import InputError, require_choice, require_count
+from regretless.base.output_folder import OutputFolder
+from regretless.evaluation.context import scored_agents
 from regretless.evaluation.recorder import measures_for
-from regretless.evaluation.scene import scored_agents
-from regretless.experiments.output_folder import OutputFolder
+from regretless.experiments.batching.blocks import Member, RunBlock, in_blocks
 from regretless.experiments.sweep import grid
 from regretless.experiments.sweep.builder import Builder
 from regretless.experiments.sweep.experiment import Experiment, Task
@@ -23,9 +24,8 @@ from regretless.experiments.sweep.results import Results
 from regretless.experiments.sweep.settings import Setting, settings_of
 from regretless.experiments.sweep.trials import Player, Saved, Trial, length_of, unpacked
 from regretless.experiments.sweep.tuning import Tuning, objective_for, tuning_of
-from regretless.runtime.blocks import Block, Member, in_blocks
-from regretless.runtime.mpi.team import joined
-from regretless.runtime.team import Team
+from regretless.runtime.mpi.process_group import joined
+from regretless.runtime.process_group import ProcessGroup
 
 T = TypeVar("T")
 Progress = Callable[[str, int, int], None]
@@ -40,7 +40,7 @@ def run_experiment(
     checkpoints: str | Path | None = None,
     save_every: float = SAVE_EVERY,
     threads: int | None = None,
-    team: Team | None = None,
+    team: ProcessGroup | None = None,
     progress: Progress | None = None,
 ) -> Results:
     """Run every setting of an experiment. Each trial equals `run` with that trial's seed.
@@ -52,18 +52,20 @@ def run_experiment(
         team: processes to spread the blocks over, by default MPI's. Each gets all the results.
         progress: called with `tuning` or `trials`, the work done in that phase, and its total.
     """
-    with joined(team) as team:
-        heard = progress if team.rank == 0 else None
-        sweep = Sweep(experiment, save_every=save_every, threads=threads, team=team, progress=heard)
+    with joined(team) as group:
+        heard = progress if group.rank == 0 else None
+        sweep = Sweep(
+            experiment, save_every=save_every, threads=threads, group=group, progress=heard
+        )
         if checkpoints is None:
             return sweep.run()
         folder = OutputFolder(Path(checkpoints), outputs=(), resume=True)
         return sweep.run_in(folder, sweep.identity)
 
 
-def together(team: Team, work: Callable[[], T]) -> list[T]:
+def together(group: ProcessGroup, work: Callable[[], T]) -> list[T]:
     """Do work in every process and gather it."""
-    return team.gather(work())
+    return group.gather(work())
 
 
 def discard_checkpoints(folder: OutputFolder) -> None:
@@ -80,14 +82,14 @@ class Sweep:
         *,
         save_every: float = SAVE_EVERY,
         threads: int | None = None,
-        team: Team | None = None,
+        group: ProcessGroup | None = None,
         progress: Progress | None = None,
     ) -> None:
         if not isinstance(experiment, Experiment):
             raise InputError(f"expected an Experiment, not {type(experiment).__name__}")
         self._experiment, self._save_every, self._progress = experiment, save_every, progress
-        self._team = team or Team()
-        cores = min(os.cpu_count() or 1, _MOST_THREADS) if self._team.size == 1 else 1
+        self._group = group or ProcessGroup()
+        cores = min(os.cpu_count() or 1, _MOST_THREADS) if self._group.size == 1 else 1
         self._threads = cores if threads is None else threads
         require_count("threads", self._threads)
         self._builder = Builder(experiment)
@@ -139,11 +141,11 @@ class Sweep:
         """Run with checkpoints, resuming from those in the folder if it was opened to."""
 
         def open_folder() -> None:
-            if self._team.rank == 0 and not folder.resumed(identity)[0]:
+            if self._group.rank == 0 and not folder.resumed(identity)[0]:
                 discard_checkpoints(folder)
                 folder.save(identity, {}, {})
 
-        together(self._team, open_folder)
+        together(self._group, open_folder)
         try:
             return self.run(folder.path / BLOCKS)
         except InputError:
@@ -197,7 +199,7 @@ class Sweep:
         folder: Path | None,
     ) -> dict[Member, Trial]:
         blocks = in_blocks(members)
-        mine = range(self._team.rank, len(blocks), self._team.size)
+        mine = range(self._group.rank, len(blocks), self._group.size)
         player = Player(
             tasks=self._tasks,
             measures=measures,
@@ -221,16 +223,16 @@ class Sweep:
                     pool.shutdown(cancel_futures=True)
 
         trials: dict[Member, Trial] = {}
-        for finished in together(self._team, finish_mine):
+        for finished in together(self._group, finish_mine):
             for number, saved in finished:
                 trials |= unpacked(blocks[number], saved)
         return trials
 
-    def _meter(self, phase: str, blocks: list[Block]) -> Callable[[Block, int], None]:
+    def _meter(self, phase: str, blocks: list[RunBlock]) -> Callable[[RunBlock, int], None]:
         done, lock = dict.fromkeys(map(id, blocks), 0), threading.Lock()
         total = sum(map(length_of, blocks))
 
-        def advance(block: Block, played: int) -> None:
+        def advance(block: RunBlock, played: int) -> None:
             if self._progress is not None:
                 with lock:
                     done[id(block)] = min(played, length_of(block))

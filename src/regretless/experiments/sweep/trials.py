@@ -10,15 +10,15 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from regretless.base.archive import read_archive, write_archive
 from regretless.base.arrays import Tree
 from regretless.base.precision import in_float64
+from regretless.evaluation.context import RunContext, scored_agents
 from regretless.evaluation.recorder import Recorder, is_recorded
-from regretless.evaluation.scene import Scene, scored_agents
+from regretless.experiments.batching.blocks import Member, RunBlock
+from regretless.experiments.batching.simulation import BlockSimulation
 from regretless.experiments.sweep.experiment import Task
-from regretless.runtime.archive import read_archive, write_archive
-from regretless.runtime.batch import Batch
-from regretless.runtime.blocks import Block, Member
-from regretless.runtime.team import Team
+from regretless.runtime.process_group import ProcessGroup
 
 KIND = "block of an experiment"
 Saved = tuple[dict[str, Any], dict[str, Any]]
@@ -36,7 +36,7 @@ class Trial(NamedTuple):
     missing: dict[str, str]
 
 
-def length_of(block: Block) -> int:
+def length_of(block: RunBlock) -> int:
     """Return a block's rounds, as a measure of work: 1 if they are not known."""
     return block.members[0].problem.stream.rounds or 1
 
@@ -50,14 +50,14 @@ class Player:
     scored: int | Sequence[int] | None
     with_scores: bool
     save_every: float
-    advance: Callable[[Block, int], None]
+    advance: Callable[[RunBlock, int], None]
     stop: threading.Event = field(default_factory=threading.Event)
     _found: dict[int, dict[str, Any]] = field(default_factory=dict)
     _locks: dict[Any, threading.Lock] = field(default_factory=dict)
     _compiled: set[Any] = field(default_factory=set)
 
     @in_float64
-    def finish(self, block: Block, path: Path | None) -> Saved | None:
+    def finish(self, block: RunBlock, path: Path | None) -> Saved | None:
         """Play on from the block's checkpoint. Return its trials, or None if told to stop."""
         header, arrays = read_archive(path, KIND) if path and path.exists() else ({}, {})
         if "trials" not in header:
@@ -72,11 +72,13 @@ class Player:
         return header, arrays
 
     def _play(
-        self, block: Block, path: Path | None, header: dict[str, Any], arrays: dict[str, Any]
+        self, block: RunBlock, path: Path | None, header: dict[str, Any], arrays: dict[str, Any]
     ) -> Saved | None:
-        scenes = [self._scene(member) for member in block.members]
-        recorders = [self._recorder(*each) for each in zip(block.members, scenes, strict=True)]
-        batch = Batch(block, keep_decisions=any(each.needs_decisions for each in recorders))
+        contexts = [self._context(member) for member in block.members]
+        recorders = [self._recorder(*each) for each in zip(block.members, contexts, strict=True)]
+        batch = BlockSimulation(
+            block, keep_decisions=any(each.needs_decisions for each in recorders)
+        )
         if header:
             _restore(batch, recorders, header, arrays)
         saved_at = time.monotonic()
@@ -88,15 +90,15 @@ class Player:
                 saved_at = time.monotonic()
             if stopping:
                 return None
-        runs = zip(block.members, scenes, recorders, batch.models(), batch.diverged, strict=True)
+        runs = zip(block.members, contexts, recorders, batch.models(), batch.diverged, strict=True)
         return _packed([self._trial(*run) for run in runs])
 
-    def _scene(self, member: Member) -> Scene:
-        return Scene(
+    def _context(self, member: Member) -> RunContext:
+        return RunContext(
             problem=member.problem,
             network=member.network,
             algorithm=member.algorithm,
-            team=Team(),
+            group=ProcessGroup(),
             scored=scored_agents(self.scored, member.network.agents),
             found=self._found.setdefault(id(member.problem), {}),
         )
@@ -104,11 +106,13 @@ class Player:
     def _lock(self, key: Any) -> threading.Lock:
         return self._locks.setdefault(key, threading.Lock())
 
-    def _recorder(self, member: Member, scene: Scene) -> Recorder:
+    def _recorder(self, member: Member, context: RunContext) -> Recorder:
         with self._lock(id(member.problem)):  # One thread finds the comparators for all.
-            return Recorder(scene, self.measures(member))
+            return Recorder(context, self.measures(member))
 
-    def _play_chunk(self, block: Block, batch: Batch, recorders: list[Recorder]) -> bool:
+    def _play_chunk(
+        self, block: RunBlock, batch: BlockSimulation, recorders: list[Recorder]
+    ) -> bool:
         data, count = batch.read()
         if not count:
             return False
@@ -125,7 +129,12 @@ class Player:
         return True
 
     def _trial(
-        self, member: Member, scene: Scene, recorder: Recorder, models: Tree, diverged: int | None
+        self,
+        member: Member,
+        context: RunContext,
+        recorder: Recorder,
+        models: Tree,
+        diverged: int | None,
     ) -> Trial:
         curves, score = recorder.curves(), self.tasks[member].score
         missing = {name: why for name, why in recorder.missing.items() if name not in curves}
@@ -135,7 +144,7 @@ class Player:
             curves = {name: curve[kept] for name, curve in curves.items()}
             models = jax.tree.map(lambda part: np.full(part.shape, np.nan), models)
         scores = dict(score(models)) if score and self.with_scores and not diverged else {}
-        gap = getattr(scene.found.get("optimum"), "gap", None)
+        gap = getattr(context.found.get("optimum"), "gap", None)
         return Trial(curves, models, scores, diverged, gap, missing)
 
 
@@ -148,7 +157,7 @@ def _under(prefix: str, arrays: Mapping[str, Any]) -> dict[str, Any]:
     return {name[len(prefix) :]: each for name, each in arrays.items() if name.startswith(prefix)}
 
 
-def _unfinished(batch: Batch, recorders: list[Recorder]) -> Saved:
+def _unfinished(batch: BlockSimulation, recorders: list[Recorder]) -> Saved:
     arrays = _prefixed("carry", batch.saved())
     for number, recorder in enumerate(recorders):
         arrays |= _prefixed(str(number), recorder.saved())
@@ -156,7 +165,10 @@ def _unfinished(batch: Batch, recorders: list[Recorder]) -> Saved:
 
 
 def _restore(
-    batch: Batch, recorders: list[Recorder], header: dict[str, Any], arrays: dict[str, Any]
+    batch: BlockSimulation,
+    recorders: list[Recorder],
+    header: dict[str, Any],
+    arrays: dict[str, Any],
 ) -> None:
     batch.restore(_under("carry", arrays), header["played"], header["diverged"])
     for number, recorder in enumerate(recorders):
@@ -178,7 +190,7 @@ def _packed(trials: list[Trial]) -> Saved:
     return {"trials": facts}, arrays
 
 
-def unpacked(block: Block, saved: Saved) -> dict[Member, Trial]:
+def unpacked(block: RunBlock, saved: Saved) -> dict[Member, Trial]:
     header, arrays = saved
     structure = jax.tree.structure(block.members[0].model.models())
     trials = {}

@@ -13,7 +13,7 @@ import numpy as np
 from jax import Array
 
 from regretless.base.arrays import Tree
-from regretless.problem.saddle.contest import Contest, Solution
+from regretless.problem.saddle.min_max import MinMax, Solution
 
 LARGEST = 40
 """The most coordinates of x and y together: time grows with their fourth power."""
@@ -37,30 +37,30 @@ class _Search(NamedTuple):
     cuts: _Cut
 
 
-def improved(contest: Contest, rough: Solution) -> Solution:
+def improved(min_max: MinMax, rough: Solution) -> Solution:
     """Return the better of a solution and the ellipsoid method's."""
     if len(rough.point) > LARGEST:
         return rough
-    search = _cut_down(contest, rough)
+    search = _cut_down(min_max, rough)
     weights, cuts = _certificate(search), search.cuts
     point = weights @ cuts.point
     level = weights @ jnp.sum(cuts.slope * cuts.point, axis=1)
-    residual = contest.gap(weights @ cuts.slope, level, point)
+    residual = min_max.gap(weights @ cuts.slope, level, point)
     point = jnp.where(residual < rough.residual, point, rough.point)
     return Solution(point, jnp.minimum(residual, rough.residual), rough.tolerance)
 
 
-def _cut_down(contest: Contest, rough: Solution) -> _Search:
+def _cut_down(min_max: MinMax, rough: Solution) -> _Search:
     size, dtype = len(rough.point), rough.point.dtype
     most_cuts = _CUTS_PER_SQUARED_SIZE * size * (size + 1)
     stretch, squeeze = size / math.sqrt(size**2 - 1), size / (size + 1)
-    reach = contest.reach(rough.point)
+    reach = min_max.reach(rough.point)
     # Nearer to the domains than this, the outward direction is mostly rounding error.
     blur = reach * float(np.finfo(dtype).eps) ** 0.5 / 10
 
     def cut(search: _Search) -> _Search:
-        point = contest.project(search.centre)
-        slope = contest.operator(point)
+        point = min_max.project(search.centre)
+        slope = min_max.operator(point)
         # Tilting the cut outward makes it valid at a centre outside the domains, which is
         # nearly every centre when a domain is flat like the simplex.
         outward = search.centre - point

@@ -9,7 +9,7 @@ from jax import Array
 
 from regretless.base.arrays import Tree
 from regretless.problem.domains import Simplex
-from regretless.problem.saddle.contest import Contest, Solution
+from regretless.problem.saddle.min_max import MinMax, Solution
 
 _HAIR = 1e-15
 """How far from a kink its sides are read."""
@@ -26,21 +26,21 @@ class _Search(NamedTuple):
     steps: Array
 
 
-def extragradient(contest: Contest, start: Array) -> Solution:
+def extragradient(min_max: MinMax, start: Array) -> Solution:
     """Search from a point of the domains. Other kinks than ℓ1's leave a large residual."""
-    kinks = _kinks_at_zero(contest, start)
+    kinks = _kinks_at_zero(min_max, start)
 
     def smooth(z: Array) -> Array:
         beside = jnp.where(z == 0, _HAIR, z)
-        return contest.operator(beside) - kinks * jnp.sign(beside)
+        return min_max.operator(beside) - kinks * jnp.sign(beside)
 
     def stepped(z: Array, slope: Array, step: Array) -> Array:
         moved = z - step * slope
-        return contest.project(moved - jnp.clip(moved, -step * kinks, step * kinks))
+        return min_max.project(moved - jnp.clip(moved, -step * kinks, step * kinks))
 
     precision = float(np.finfo(start.dtype).eps) ** 0.7
-    reach = contest.reach(start)
-    steepness = _steepness(contest, start, reach)
+    reach = min_max.reach(start)
+    steepness = _steepness(min_max, start, reach)
     first_step = reach / steepness
     most_steps = int(np.clip(5 * len(start) ** 2, 1000, 20_000))
 
@@ -64,34 +64,34 @@ def extragradient(contest: Contest, start: Array) -> Solution:
 
     first = _Search(start, start, first_step, jnp.array(True), jnp.array(0))
     answer = jax.lax.while_loop(lambda search: search.going, advance, first).answer
-    slope = _flattest_slope(contest, answer, smooth(answer), kinks)
-    tolerance = _SLACK * precision * steepness * contest.reach(answer)
-    return Solution(answer, contest.gap(slope, slope @ answer, answer), tolerance)
+    slope = _flattest_slope(min_max, answer, smooth(answer), kinks)
+    tolerance = _SLACK * precision * steepness * min_max.reach(answer)
+    return Solution(answer, min_max.gap(slope, slope @ answer, answer), tolerance)
 
 
-def _steepness(contest: Contest, start: Array, reach: Array) -> Array:
+def _steepness(min_max: MinMax, start: Array, reach: Array) -> Array:
     """Return the operator's scale. A second point stands in when the start is nearly solved."""
     irregular = np.cos(np.arange(1, len(start) + 1)) / np.sqrt(len(start))
-    elsewhere = contest.project(start + reach * irregular.astype(start.dtype))
-    sizes = jnp.linalg.norm(jax.vmap(contest.operator)(jnp.stack([start, elsewhere])), axis=1)
+    elsewhere = min_max.project(start + reach * irregular.astype(start.dtype))
+    sizes = jnp.linalg.norm(jax.vmap(min_max.operator)(jnp.stack([start, elsewhere])), axis=1)
     largest = jnp.max(jnp.where(jnp.isfinite(sizes), sizes, 0))
     return jnp.where(largest > 0, largest, 1)
 
 
-def _kinks_at_zero(contest: Contest, like: Array) -> Array:
+def _kinks_at_zero(min_max: MinMax, like: Array) -> Array:
     """Return w such that the operator jumps by 2w where a coordinate crosses 0."""
     hair = jnp.full_like(like, _HAIR)
-    above, below = jax.vmap(contest.operator)(jnp.stack([hair, -hair]))
+    above, below = jax.vmap(min_max.operator)(jnp.stack([hair, -hair]))
     jump = (above - below) / 2
     # On a simplex no coordinate crosses 0.
     crosses = np.repeat(
-        [not isinstance(domain, Simplex) for domain in (contest.domain, contest.domain_y)],
-        [contest.size, len(like) - contest.size],
+        [not isinstance(domain, Simplex) for domain in (min_max.domain, min_max.domain_y)],
+        [min_max.size, len(like) - min_max.size],
     )
     return jnp.where(crosses & jnp.isfinite(jump) & (jump > 1000 * _HAIR), jump, 0)
 
 
-def _flattest_slope(contest: Contest, z: Array, smooth: Array, kinks: Array) -> Array:
+def _flattest_slope(min_max: MinMax, z: Array, smooth: Array, kinks: Array) -> Array:
     """Return a subgradient at z, whose entries at ℓ1 kinks cancel the smooth part if they can.
 
     It is a mean of true gradients on the kinks' sides, so a kink that was wrongly taken for an ℓ1
@@ -106,7 +106,7 @@ def _flattest_slope(contest: Contest, z: Array, smooth: Array, kinks: Array) -> 
         upper = shares > done
         until = jnp.min(jnp.where(upper, shares, 1))
         beside = jnp.where(z == 0, jnp.where(upper, _HAIR, -_HAIR), z)
-        return until, mean + (until - done) * contest.operator(beside)
+        return until, mean + (until - done) * min_max.operator(beside)
 
     nothing = jnp.zeros((), z.dtype), jnp.zeros_like(z)
     slope: Array = jax.lax.while_loop(lambda layers: layers[0] < 1, add_layer, nothing)[1]

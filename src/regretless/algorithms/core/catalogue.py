@@ -1,0 +1,109 @@
+"""Finding methods by name, and matching them to problems and networks."""
+
+import dataclasses
+import importlib
+import pkgutil
+from collections.abc import Mapping
+from functools import cache
+from typing import Any
+
+from regretless import algorithms
+from regretless.algorithms.core.algorithm import REGISTRY, Algorithm, Needs
+from regretless.algorithms.core.schedules import Step
+from regretless.base.errors import InputError, require_choice
+from regretless.base.settings import Settings
+from regretless.network.network import Network
+from regretless.problem.problem import BaseProblem
+
+DEFAULT = "gossip_adagrad"
+
+PROBLEM_KINDS = {
+    "minimise": "plain minimisation",
+    "constrained": "minimisation under constraints",
+    "game": "a min-max game",
+    "shared": "one loss shared by all agents",
+}
+WEIGHT_KINDS = {
+    "doubly": "doubly stochastic",
+    "row": "row-stochastic",
+    "column": "column-stochastic",
+    "symmetric": "symmetric, stochastic",
+}
+
+
+@cache
+def _import_built_in() -> None:
+    for module in pkgutil.walk_packages(algorithms.__path__, f"{algorithms.__name__}."):
+        importlib.import_module(module.name)
+
+
+def registered_algorithms() -> dict[str, type[Algorithm]]:
+    """Return every method that has a name: ours, and any that the program has defined."""
+    _import_built_in()
+    return dict(sorted(REGISTRY.items(), key=lambda entry: (entry[0] != DEFAULT, entry[0])))
+
+
+def algorithm_named(name: str) -> type[Algorithm]:
+    known = registered_algorithms()
+    name = name if name in known else name.lower().replace("-", "_")
+    require_choice("algorithm", name, known)
+    return known[name]
+
+
+def configured(settings: Any, changes: Mapping[str, Any]) -> Any:
+    """Return settings with some changed, by name or by a dotted path such as `step.scale`.
+
+    A table, as in `step = {scale = 1, power = 0.5}`, stands for its dotted paths.
+    """
+    names = [setting.name for setting in dataclasses.fields(settings) if setting.init]
+    direct: dict[str, Any] = {}
+    nested: dict[str, dict[str, Any]] = {}
+    for path, value in changes.items():
+        name, _, rest = path.partition(".")
+        require_choice(f"setting of {getattr(settings, 'label', 'this part')}", name, names)
+        if rest or isinstance(value, Mapping):
+            nested.setdefault(name, {}).update({rest: value} if rest else value)
+        else:
+            direct[name] = value
+    settings = dataclasses.replace(settings, **direct)
+    for name, inner in nested.items():
+        part = getattr(settings, name)
+        if set(inner) <= {"scale", "power", "cap"} and not hasattr(part, "scale"):
+            part = Step()
+        if not isinstance(part, Settings):
+            raise InputError(f"{name} has no settings of its own, such as {next(iter(inner))!r}")
+        settings = dataclasses.replace(settings, **{name: configured(part, inner)})
+    return settings
+
+
+def require_fit(algorithm: Algorithm, problem: BaseProblem, network: Network) -> None:
+    """Refuse a run that breaks what the method needs, and name methods that would fit."""
+    if problem.agent_count != network.agents:
+        raise InputError(
+            f"the problem has {problem.agent_count} agents but the network has {network.agents}"
+        )
+    reason = _mismatch(algorithm.needs, problem, network)
+    if reason:
+        fitting = [
+            name
+            for name, method in registered_algorithms().items()
+            if method.__module__.rpartition(".")[0] == algorithms.__name__
+            and not _mismatch(method().needs, problem, network)
+        ]
+        advice = f"; these fit: {', '.join(fitting[:4])}" if fitting else ""
+        raise InputError(f"{algorithm.label} {reason}{advice}")
+    algorithm.check(problem)
+
+
+def _mismatch(needs: Needs, problem: BaseProblem, network: Network) -> str | None:
+    if needs.problem != problem.kind:
+        return f"is for {PROBLEM_KINDS[needs.problem]}, but this is {PROBLEM_KINDS[problem.kind]}"
+    if needs.one_agent and network.agents > 1:
+        return f"runs on one agent, not {network.agents}"
+    if needs.undirected and network.directed:
+        return "needs an undirected graph"
+    if needs.fixed_graph and not network.fixed:
+        return "needs a graph that does not change"
+    if needs.weights and (defect := network.weight_defect(needs.weights)):
+        return f"needs {WEIGHT_KINDS[needs.weights]} weights, but {defect}"
+    return None

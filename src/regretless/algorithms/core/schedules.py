@@ -1,0 +1,68 @@
+"""Numbers that change with the round. Any JAX function of t is a schedule too."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from regretless.base.errors import InputError, require_non_negative, require_positive
+from regretless.base.settings import Settings
+
+Schedule: TypeAlias = Callable[[Array], Array]
+
+
+@dataclass(frozen=True)
+class Step(Settings):
+    """a(t) = scale · t^(−power). A power of 0 gives a constant. It never exceeds `cap`."""
+
+    scale: float = 1.0
+    power: float = 0.5
+    cap: float | None = None
+
+    def __post_init__(self) -> None:
+        require_positive("the step", self.scale)
+        require_non_negative("the step's power", self.power)
+        if self.cap is not None:
+            require_positive("the step's cap", self.cap)
+
+    def __call__(self, t: Array) -> Array:
+        step: Array = self.scale * t**-self.power
+        return step if self.cap is None else jnp.minimum(step, self.cap)
+
+    def largest(self) -> float:
+        """Return a bound on the step of every round."""
+        return self.scale
+
+
+@dataclass(frozen=True)
+class PerRound(Settings):
+    """One value, or one array, for each round. After the last it starts again."""
+
+    values: Any
+
+    def __post_init__(self) -> None:
+        values = np.array(self.values)
+        if values.ndim == 0 or values.size == 0 or values.dtype.kind not in "iuf":
+            raise InputError("PerRound needs a list with a number or an array for each round")
+        object.__setattr__(self, "values", values)
+
+    def __call__(self, t: Array) -> Array:
+        return jnp.asarray(self.values)[(t - 1) % len(self.values)]
+
+    def largest(self) -> float:
+        """Return a bound on the size of every round's value."""
+        return float(np.max(np.abs(self.values)))
+
+
+@dataclass(frozen=True)
+class Automatic(Settings):
+    """Stands for the step that a method chooses from the problem's size when a run starts."""
+
+    def __call__(self, t: Array) -> Array:
+        raise InputError("an automatic step has no value until a run has seen the problem")
+
+
+AUTOMATIC = Automatic()

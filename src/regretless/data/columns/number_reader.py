@@ -1,0 +1,113 @@
+"""Reading columns of numbers and dates, or naming the cell that does not fit."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from regretless.base.arrays import Floats
+from regretless.base.errors import InputError
+from regretless.data.columns.cells import as_numbers, as_seconds, as_text, plain, typed_seconds
+from regretless.data.columns.plan import ReadPlan
+from regretless.data.columns.survey import Conventions, Unsettled, ambiguous
+from regretless.data.formats.blocks import Block
+from regretless.data.formats.diagnostics import quoted
+from regretless.data.formats.names import unnamed
+from regretless.data.formats.ragged import Ragged
+
+
+class Misfit(Unsettled):
+    """A cell is no number or date under the conventions that were tried."""
+
+    def __init__(self, message: str, kind: str) -> None:
+        super().__init__(message)
+        self.kind = kind
+
+
+@dataclass(frozen=True)
+class NumberReader:
+    plan: ReadPlan
+    conventions: Conventions
+
+    def matrix(self, block: Block) -> Floats | Ragged:
+        cells = block.cells
+        assert not isinstance(cells, pl.DataFrame)
+        if not isinstance(cells, Ragged):
+            self._require_finite(cells, block, None)
+        elif len(bad := np.flatnonzero(~np.isfinite(cells.values))):
+            place = f"{block.origin.at(cells.owners()[bad[0]])}, feature {cells.indices[bad[0]]}"
+            raise InputError(
+                f"{place} is {cells.values[bad[0]]}; sparse rows cannot hold NaN or infinity"
+            )
+        return cells
+
+    def numbers(self, columns: list[pl.Series], block: Block) -> Floats:
+        values = np.empty((len(columns), len(block)))
+        for row, column in zip(values, columns, strict=True):
+            row[:] = self._column(column, block).to_numpy()
+        self._require_finite(values.T, block, columns)
+        return values.T
+
+    def _column(self, column: pl.Series, block: Block) -> pl.Series:
+        report, (decimal, order) = self.plan.report, self.conventions
+        kind = "date" if report.kinds[column.name] == "date" else "number"
+        if kind == "date" and column.dtype.is_temporal():
+            return typed_seconds(column)
+        if kind == "number" and (column.dtype.is_numeric() or column.dtype == pl.Boolean):
+            return column.cast(pl.Float64)
+        if kind == "number" and decimal == ".":
+            values = as_text(column).cast(pl.Float64, strict=False)
+            if values.null_count() == column.null_count():
+                return values
+        spellings = column.drop_nulls().unique(maintain_order=True)
+        text = plain(spellings)
+        unit = report.units.get(column.name)
+        values = as_seconds(text, order) if kind == "date" else as_numbers(text, decimal, unit)
+        strays = (values.is_null() & text.is_not_null()).arg_true()
+        if len(strays):
+            row = (column == spellings[strays[:1]]).arg_true()[0]
+            raise self._misfit(column, row, kind, block)
+        return column.replace_strict(spellings, values, default=None, return_dtype=pl.Float64)
+
+    def _misfit(self, column: pl.Series, row: int, kind: str, block: Block) -> Misfit:
+        cell = f"{block.origin.at(row)}, column {quoted(column.name)}: {quoted(column[row])}"
+        text, (decimal, order) = plain(column.slice(row, 1)), self.conventions
+        if kind == "date" and any(as_seconds(text, other).count() for other in ("dmy", "mdy")):
+            if order is None:
+                return Misfit(str(ambiguous(cell, kind)), kind)
+            return Misfit(f"{cell} is not a date in {order} order; see --date-order", kind)
+        if kind == "number" and as_numbers(text, "," if decimal == "." else ".").count():
+            return Misfit(f"{cell} does not have {decimal!r} as decimal mark; see --decimal", kind)
+        fix = "correct it or leave the cell empty"
+        if column.name in self.plan.roles.features:
+            fix += "; --categorical reads a column as categories, and --ignore leaves it out"
+        elif column.name == self.plan.roles.target:
+            fix += "; --task multiclass reads the target as labels"
+        if not block.named and block.origin.numbers[row] == 1 and block.delimiter:
+            fix += "; --header reads this line as names"
+        return Misfit(f"{cell} is not a {kind}; {fix}", kind)
+
+    def _require_finite(
+        self, values: Floats, block: Block, columns: list[pl.Series] | None
+    ) -> None:
+        bad = np.isinf(values)
+        if self.plan.private:
+            nan = np.isnan(values)
+            for position, column in enumerate(columns or ()):
+                if nan[:, position].any():  # Gaps are allowed; only a written NaN is not.
+                    text = as_text(column).str.strip_chars().str.to_lowercase()
+                    nan[:, position] = text.str.contains("^[+-]?nan$").fill_null(False).to_numpy()
+            bad |= nan
+        if bad.any():
+            row, position = np.argwhere(bad)[0]
+            name = (
+                unnamed(position) if columns is None else f"column {quoted(columns[position].name)}"
+            )
+            what = (
+                "NaN, which --epsilon does not allow"
+                if np.isnan(values[row, position])
+                else "infinity"
+            )
+            raise InputError(
+                f"{block.origin.at(row)}, {name} holds {what}; correct it or leave the cell empty"
+            )

@@ -1,0 +1,204 @@
+"""Turning blocks of cells into numbers and words."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from regretless.base.arrays import Floats
+from regretless.base.errors import InputError
+from regretless.data.columns.cells import Words, as_text, plain
+from regretless.data.columns.number_reader import Misfit, NumberReader
+from regretless.data.columns.plan import ReadPlan
+from regretless.data.columns.roles import layout_of, pick_columns
+from regretless.data.columns.survey import Conventions, Unsettled
+from regretless.data.formats.blocks import Block, Origin
+from regretless.data.formats.diagnostics import Diagnostics, listed, quoted
+from regretless.data.formats.limits import MAX_CLASSES
+from regretless.data.formats.names import GAPS, key
+from regretless.data.formats.ragged import Ragged
+from regretless.data.formats.readers import Source, read_blocks
+
+
+class Parsed(NamedTuple):
+    origin: Origin
+    numbers: Floats | Ragged
+    """[rows, number and date columns] with NaN for gaps, or sparse rows."""
+    from_file: bool
+    """Whether sparse indices are as a LIBSVM file has them, and so may count from 1."""
+    words: tuple[Words, ...]
+    amounts: Floats | None
+    """The targets, if they are numbers."""
+    labels: Words | None
+    """The targets as they are spelled, unless they are too many different numbers."""
+    sites: Words | None
+    times: Floats
+    """[rows, time columns]."""
+
+
+def parse_source(source: Source, plan: ReadPlan, diagnostics: Diagnostics) -> Iterator[Parsed]:
+    parser = _Parser(plan, diagnostics, plan.report.conventions)
+    for block in read_blocks(source, plan.options, plan.expected(), diagnostics):
+        parsed = parser.parse(block)
+        if len(parsed.origin.numbers):
+            yield parsed
+
+
+@dataclass
+class _Parser:
+    """Reads one source, whose first rows may show other conventions than the plan's."""
+
+    plan: ReadPlan
+    diagnostics: Diagnostics
+    conventions: Conventions
+    fixed: set[str] = field(default_factory=set)
+    """The kinds of cell whose convention may no longer change."""
+
+    @property
+    def _reader(self) -> NumberReader:
+        return NumberReader(self.plan, self.conventions)
+
+    def parse(self, block: Block) -> Parsed:
+        try:
+            parsed = self._parse(block)
+        except Misfit as misfit:
+            parsed = self._parse_another_way(block, misfit)
+        self.fixed = {"number", "date"}
+        return parsed
+
+    def _parse_another_way(self, block: Block, misfit: Misfit) -> Parsed:
+        options, (decimal, order) = self.plan.options, self.conventions
+        # Under privacy one row must not change how another is read.
+        if self.plan.private or misfit.kind in self.fixed:
+            raise misfit
+        if misfit.kind == "number" and options.decimal is None:
+            others = [Conventions("," if decimal == "." else ".", order)]
+        elif misfit.kind == "date" and options.date_order is None:
+            others = [Conventions(decimal, other) for other in ("dmy", "mdy") if other != order]
+        else:
+            raise misfit
+        fitting = []
+        for other in others:
+            trial = _Parser(self.plan, Diagnostics(), other, self.fixed | {misfit.kind})
+            try:
+                fitting.append((trial.parse(block), trial.conventions))
+            except Misfit:
+                continue
+        if len(fitting) != 1:
+            raise misfit
+        self.conventions = fitting[0][1]
+        self.diagnostics.note(f"{block.origin.source}: {describe(self.conventions)}.")
+        return self._parse(block)
+
+    def _parse(self, block: Block) -> Parsed:
+        roles = self.plan.roles
+        matrix = self._is_matrix(block)
+        columns = {} if matrix else pick_columns(block, roles)
+        if matrix and roles.target is not None:
+            if block.targets is None:
+                raise InputError(f"{block.origin.source} has no targets")
+            columns[roles.target] = block.targets.alias(roles.target)
+        sites = block.sites if roles.site is None else columns[roles.site]
+        gaps = self._gaps(block, columns, sites)
+        if any(rows.any() for rows in gaps.values()):
+            return self._parse_without(block, gaps)
+        if not matrix and not self.fixed:
+            self._mention_extra_columns(block)
+        for name in self.plan.features("empty"):
+            if plain(columns[name]).count():
+                raise Unsettled(f"{block.origin.source}: column {quoted(name)} is no longer empty")
+        amounts, labels = self._targets(block, columns)
+        counted = [columns[name] for name in self.plan.features("number", "date") if not matrix]
+        return Parsed(
+            block.origin,
+            self._reader.matrix(block) if matrix else self._reader.numbers(counted, block),
+            isinstance(block.cells, Ragged) and block.width is None,
+            tuple(Words.of(columns[name]) for name in self.plan.features("category")),
+            amounts,
+            labels,
+            None if sites is None else Words.of(sites),
+            self._reader.numbers([columns[name] for name in roles.time], block),
+        )
+
+    def _is_matrix(self, block: Block) -> bool:
+        roles, source = self.plan.roles, block.origin.source
+        if isinstance(block.cells, pl.DataFrame):
+            if roles.indexed and not roles.features:
+                raise InputError(f"{source} is a table, but LIBSVM rows or a matrix are expected")
+            return False
+        if not roles.indexed:
+            if isinstance(block.cells, Ragged):
+                raise InputError(f"{source} has sparse or LIBSVM rows, but a table is expected")
+            return False
+        if None not in (block.width, self.plan.dimension) and block.width != self.plan.dimension:
+            raise InputError(
+                f"{source} has {block.width} features, but {self.plan.dimension} are expected"
+            )
+        return True
+
+    def _gaps(
+        self, block: Block, columns: dict[str, pl.Series], sites: pl.Series | None
+    ) -> dict[str, pl.Series]:
+        """Mark the rows that lack something which a row cannot do without."""
+        roles, found = self.plan.roles, {}
+        if roles.target is not None:
+            numeric = self.plan.report.kinds[roles.target] == "number"
+            found["no target"] = _gaps_in(columns[roles.target], None if numeric else GAPS)
+        if sites is not None:
+            found["no site"] = _gaps_in(sites, GAPS - {"na"})  # NA is also a region.
+        for name in roles.time:
+            found[f"no time in {quoted(name)}"] = _gaps_in(columns[name], None)
+        return found
+
+    def _parse_without(self, block: Block, gaps: dict[str, pl.Series]) -> Parsed:
+        keep = np.ones(len(block), dtype=bool)
+        skipped = {}
+        for reason, marks in gaps.items():
+            skipped[reason] = np.flatnonzero(marks.to_numpy() & keep)
+            keep[skipped[reason]] = False
+        parsed = self._parse(block.take(np.flatnonzero(keep)))
+        for reason, rows in skipped.items():
+            if len(rows):
+                self.diagnostics.skip(reason, len(rows), block.origin.at(rows[0]))
+        return parsed
+
+    def _mention_extra_columns(self, block: Block) -> None:
+        known = {key(name) for layout in self.plan.roles.layouts for name in layout}
+        known.update(map(key, self.plan.roles.needed()))
+        extra = [name for name in layout_of(block) if key(name) not in known]
+        if block.named and extra:
+            self.diagnostics.note(f"{block.origin.source}: not used: {listed(extra)}.")
+
+    def _targets(
+        self, block: Block, columns: dict[str, pl.Series]
+    ) -> tuple[Floats | None, Words | None]:
+        if self.plan.roles.target is None:
+            return None, None
+        column = columns[self.plan.roles.target]
+        if self.plan.report.kinds[column.name] != "number":
+            return None, Words.of(column)
+        few = column.n_unique() <= MAX_CLASSES
+        return self._reader.numbers([column], block)[:, 0], Words.of(column) if few else None
+
+
+def _gaps_in(column: pl.Series, gaps: frozenset[str] | None) -> pl.Series:
+    """Mark cells spelled as one of `gaps`, or as a gap among numbers if that is None."""
+    if column.dtype.is_float():
+        return column.is_nan().fill_null(True)
+    if column.dtype.is_numeric() or column.dtype.is_temporal():
+        return column.is_null()
+    text = as_text(column)
+    spellings = text.unique()
+    if gaps is None:
+        marked = plain(spellings).is_null()
+    else:
+        marked = spellings.str.strip_chars().str.to_lowercase().is_in(list(gaps))
+    return text.is_in(spellings.filter(marked).drop_nulls().to_list()).fill_null(True)
+
+
+def describe(conventions: Conventions) -> str:
+    mark = f"the decimal mark is {conventions.decimal!r}"
+    first = {"dmy": "day", "mdy": "month"}.get(conventions.date_order or "")
+    return f"{mark}, and dates have the {first} first" if first else mark

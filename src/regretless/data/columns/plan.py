@@ -1,0 +1,50 @@
+"""How the sources of one data set are to be read."""
+
+from dataclasses import dataclass, replace
+
+from regretless.data.columns.roles import Roles, expected_names, roles_from_schema
+from regretless.data.columns.schema import Schema
+from regretless.data.columns.survey import Conventions, Findings, Kind
+from regretless.data.formats.options import ReadOptions
+
+
+@dataclass(frozen=True)
+class ReadPlan:
+    """How to read every source of one data set."""
+
+    options: ReadOptions
+    roles: Roles
+    report: Findings
+    private: bool = False
+    dimension: int | None = None
+    """The width that a matrix must have, if that is known."""
+
+    @classmethod
+    def from_schema(
+        cls, schema: Schema, roles: Roles, options: ReadOptions, private: bool = False
+    ) -> "ReadPlan":
+        kinds: dict[str, Kind] = {column.name: column.type for column in schema.columns}
+        kinds[schema.target_name] = "category" if schema.labels else "number"
+        units = {part.name: part.unit for part in (*schema.columns, schema.target) if part.unit}
+        conventions = Conventions(
+            options.decimal or schema.decimal, options.date_order or schema.date_order
+        )
+        dimension = schema.indexed.dimension if schema.indexed else None
+        # Among unnamed categories, a first row with rare values would pass for a header.
+        nameless = all(name.startswith("column ") for name in roles.features)
+        has_words = any(column.categories for column in schema.columns)
+        if options.header is None and nameless and (private or has_words):
+            options = replace(options, header=False)
+        return cls(options, roles, Findings(kinds, units, conventions), private, dimension)
+
+    def features(self, *kinds: Kind) -> list[str]:
+        return [name for name in self.roles.features if self.report.kinds[name] in kinds]
+
+    def for_test_rows(self, schema: Schema) -> "ReadPlan":
+        """Test rows need only the schema's columns: no site, no time and no identifier."""
+        roles = roles_from_schema(schema, self.options)
+        roles = replace(roles, layouts=self.roles.layouts + roles.layouts)
+        return ReadPlan.from_schema(schema, roles, self.options, self.private)
+
+    def expected(self) -> set[str]:
+        return expected_names(self.options, self.roles.needed())

@@ -1,0 +1,1 @@
+"""From columns to features: inferring a schema from rows, and applying one."""

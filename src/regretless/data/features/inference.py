@@ -1,0 +1,243 @@
+"""Drawing up a schema from the training rows."""
+
+import re
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from regretless.base.arrays import Floats
+from regretless.base.errors import InputError, suggest
+from regretless.data.columns.ingestion import Ingested
+from regretless.data.columns.roles import find_column
+from regretless.data.columns.schema import WIDE, Schema, parse_schema
+from regretless.data.features.encoding import positioned
+from regretless.data.features.scaling import centre_and_scale, choose_scaling
+from regretless.data.features.statistics import NumberSummary, WordCounts
+from regretless.data.formats.diagnostics import counted, listed, quoted
+from regretless.data.formats.limits import MAX_CLASSES, MAX_COLUMNS
+from regretless.data.formats.names import key, natural_order, unnamed
+from regretless.data.formats.ragged import Ragged
+
+_CATEGORY_CAP = 200
+_DENSE_SHARE = 0.1
+_FEW_CLASSES = 30
+_IDENTIFIER = re.compile(r"(?i:(.*[ _.-])?(id|no|nr)\.?|index|key|row|#|unnamed: 0)|\w+I[dD]")
+Entry = dict[str, Any]
+"""Part of a schema, as its JSON has it."""
+
+
+def infer_schema(
+    ingested: Ingested, training: Any, with_ranges: bool = False, target: Entry | None = None
+) -> Schema:
+    """Read only the rows that the mask `training` picks. A `target` that is given is kept."""
+    plan, rows = ingested.plan, int(training.sum())
+    indexed, dense = _indexed(ingested, training) if plan.roles.indexed else (None, True)
+    names = plan.features("number", "date")
+    if indexed and dense:
+        names = [unnamed(i) for i in range(indexed["dimension"])]
+    numbers, amounts = NumberSummary(len(names), rows), NumberSummary(1, rows)
+    words = {name: WordCounts() for name in plan.features("category")}
+    labels: WordCounts | None = WordCounts()
+    for block, span in ingested.with_rows():
+        chosen = training[span]
+        if names:
+            cells = block.numbers
+            if isinstance(cells, Ragged) and indexed:
+                cells = cells.keep(chosen[cells.owners()])
+                shift = indexed["first_index"] * block.from_file
+                cells = positioned(cells, shift, len(names), block.origin).dense(len(names))
+            assert not isinstance(cells, Ragged)
+            numbers.add(cells, chosen)
+        for counts, column in zip(words.values(), block.words, strict=True):
+            counts.add(column, chosen)
+        if block.amounts is not None:
+            amounts.add(block.amounts[:, None], chosen)
+        if block.labels is None:
+            labels = None
+        elif labels is not None:
+            labels.add(block.labels, chosen)
+    target = target or _target(ingested, labels, amounts, with_ranges)
+    content: Entry = {"target": target, "indexed": indexed, **plan.report.conventions._asdict()}
+    if indexed and not dense:
+        indexed["normalise"] = not plan.private and "scale" not in target
+    else:
+        content |= _columns(ingested, names, numbers, words, rows, with_ranges)
+    if plan.roles.layouts:
+        content["layout"] = plan.roles.layouts[0]
+    return parse_schema(content, "the training rows")
+
+
+def _indexed(ingested: Ingested, training: Any) -> tuple[Entry, bool]:
+    """Measure rows whose features are known by number, and say whether they get columns."""
+    plan = ingested.plan
+    lowest, highest, entries, typical = 1, 0, 0, []
+    for block, span in ingested.with_rows():
+        if not isinstance(block.numbers, Ragged):
+            return {"dimension": plan.dimension, "first_index": 1}, not plan.private
+        # Where the indices start is a trait of the file, whichever row shows it.
+        lowest = min(lowest, int(block.numbers.indices.min(initial=1))) if block.from_file else 1
+        _, indices, values = block.numbers.take(np.flatnonzero(training[span]))
+        highest = max(highest, int(indices.max(initial=0)))
+        entries += len(indices)
+        if values.any():
+            typical.append(np.median(np.abs(values[values != 0])))
+    dimension = plan.dimension or max(1, highest + 1 - lowest)
+    found: Entry = {"dimension": dimension, "first_index": lowest}
+    if plan.private:
+        return found, False
+    filled = entries >= _DENSE_SHARE * dimension * training.sum()
+    if dimension <= WIDE or (filled and dimension <= MAX_COLUMNS):
+        return found, True
+    return found | {"scale": float(np.median(typical or [1.0]))}, False
+
+
+def _target(
+    ingested: Ingested, labels: WordCounts | None, amounts: NumberSummary, with_range: bool
+) -> Entry:
+    plan = ingested.plan
+    options, name = plan.options, str(plan.roles.target)
+    counts = labels.merged()[0] if labels is not None else Counter()
+    classes = sorted(counts, key=natural_order)
+    if len(classes) == 1:
+        raise InputError(
+            f"the target {quoted(name)} has only one class or value, {quoted(classes[0])}, in the "
+            "training rows; there is nothing to learn (is --target the right column?)"
+        )
+    if options.negative is not None:
+        negative = next((c for c in classes if key(c) == key(options.negative)), None)
+        if negative is None:
+            raise InputError(
+                f"--negative: no training row has the label {quoted(options.negative)}; "
+                + suggest(options.negative, classes)
+            )
+        return {"name": name, "negative": negative}
+    if plan.report.kinds[name] == "number":
+        values = np.sort(amounts.samples()[0])
+        if options.task == "regression" or not _are_classes(values, counts):
+            if plan.private:
+                return {"name": name, "scale": 1.0}
+            centre, scale, _ = centre_and_scale(values)
+            found = {"name": name, "centre": centre, "scale": scale}
+            extremes = {"range": (amounts.low[0], amounts.high[0])} if with_range else {}
+            return found | extremes | {"unit": plan.report.units.get(name)}
+    if len(classes) > MAX_CLASSES or (
+        options.task is None and 20 < len(classes) > 0.9 * counts.total()
+    ):
+        raise InputError(
+            f"the target {quoted(name)} has {len(classes):,} different labels, such as "
+            f"{listed(classes[:3])}, which is too many for classes (the limit is {MAX_CLASSES:,}); "
+            "is --target the right column?"
+        )
+    if options.task == "binary" and len(classes) > 2:
+        raise InputError(
+            f"--task binary needs two labels, but {quoted(name)} has {listed(classes)}; "
+            "--negative sets one against the others"
+        )
+    return {"name": name, "labels": classes}
+
+
+def _are_classes(values: Floats, counts: Counter[str]) -> bool:
+    """Two values are classes, and so are a few small whole numbers that recur."""
+    few = 0 < len(counts) <= min(_FEW_CLASSES, counts.total() / 2)
+    return len(counts) == 2 or (few and _whole(values) and np.abs(values).max() <= 100)
+
+
+def _whole(values: Floats) -> bool:
+    return bool((values == np.round(values)).all())
+
+
+def _columns(
+    ingested: Ingested,
+    names: list[str],
+    numbers: NumberSummary,
+    words: dict[str, WordCounts],
+    rows: int,
+    with_ranges: bool,
+) -> Entry:
+    plan, diagnostics = ingested.plan, ingested.diagnostics
+    found = {n: c for n, counts in words.items() if (c := _category(n, counts, rows, ingested))}
+    samples = numbers.samples() if names else []
+    width = len(names) + sum(len(column["categories"]) for column in found.values())
+    filled = len(found) + sum(np.count_nonzero(s) / max(1, len(s)) for s in samples)
+    sparse = bool(width > WIDE and filled < _DENSE_SHARE * width)
+    for position, (name, sample) in enumerate(zip(names, samples, strict=True)):
+        if not plan.roles.indexed and _is_identifier(name, sample, ingested):
+            diagnostics.warn(
+                f"Column {quoted(name)} looks like an identifier and was left out; "
+                "--numeric keeps it."
+            )
+            continue
+        low, high = float(numbers.low[position]), float(numbers.high[position])
+        found[name] = {
+            "name": name,
+            "type": plan.report.kinds.get(name, "number") if not plan.roles.indexed else "number",
+            "range": (low, high) if with_ranges and low <= high else None,
+            "gaps": numbers.gaps[position] / rows or None,
+            "unit": plan.report.units.get(name),
+            **choose_scaling(sample, low, high, sparse)._asdict(),
+        }
+    if not found:
+        raise InputError(
+            "no column is left to learn from: each is empty or looks like an identifier "
+            "(--categorical or --numeric keeps one)"
+        )
+    constant = [
+        name for name, varies in zip(names, numbers.low < numbers.high, strict=True) if not varies
+    ]
+    logged = [name for name, column in found.items() if column.get("log")]
+    for what, which in (
+        ("Empty, and left out", plan.features("empty")),
+        ("Constant in the training rows", constant),
+        ("Heavy-tailed, and put on a log scale", logged),
+    ):
+        if which:
+            diagnostics.note(f"{what}: {listed(which)}.")
+    order = names if plan.roles.indexed else plan.roles.features
+    return {"columns": [found[name] for name in order if name in found], "sparse": sparse}
+
+
+def _category(name: str, words: WordCounts, rows: int, ingested: Ingested) -> Entry | None:
+    counts, gaps = words.merged()
+    distinct = len(counts) + words.forgotten
+    if not counts:
+        ingested.diagnostics.note(f"Column {quoted(name)} is empty in the training rows; left out.")
+        return None
+    unique = distinct > (rows - gaps) * (0.5 if distinct > 50 else 0.9)
+    if distinct >= 10 and unique and not _declared(name, ingested, "categorical"):
+        ingested.diagnostics.warn(
+            f"Column {quoted(name)} looks like an identifier ({distinct:,} different values in "
+            f"{counted(rows, 'row')}) and was left out; --categorical keeps it."
+        )
+        return None
+    kept = sorted((word for word, _ in counts.most_common(_CATEGORY_CAP)), key=natural_order)
+    pooled = rows - gaps - sum(counts[word] for word in kept)
+    if pooled:
+        ingested.diagnostics.note(
+            f"Column {quoted(name)}: all but the {_CATEGORY_CAP} commonest categories are pooled."
+        )
+    return {
+        "name": name,
+        "categories": kept,
+        "shares": [counts[word] / rows for word in kept],
+        "other": pooled / rows or None,
+        "gaps": gaps / rows or None,
+    }
+
+
+def _is_identifier(name: str, sample: Floats, ingested: Ingested) -> bool:
+    """Whole numbers that never recur identify rows, if their name says so or they count rows."""
+    if len(sample) < 20 or len(ingested.plan.roles.features) == 1 or not _whole(sample):
+        return False
+    if ingested.plan.report.kinds[name] == "date" or len(np.unique(sample)) < len(sample):
+        return False
+    counts_rows = (np.diff(sample) > 0).all() and sample[-1] - sample[0] < ingested.rows
+    counts_rows = counts_rows and sample[0] <= ingested.rows / 2  # Years count too, but not from 1.
+    named = _IDENTIFIER.fullmatch(name) is not None
+    return bool(named or counts_rows) and not _declared(name, ingested, "numeric")
+
+
+def _declared(name: str, ingested: Ingested, option: str) -> bool:
+    layout = ingested.plan.roles.layouts[0]
+    given = getattr(ingested.plan.options, option)
+    return any(find_column(column, layout, f"--{option}", "the data") == name for column in given)

@@ -1,0 +1,1 @@
+"""From features to rounds: the holdout, and dealing rows to agents."""

@@ -1,0 +1,115 @@
+"""Choosing the holdout, and each training row's agent and round."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from regretless.base.arrays import Floats, Ints
+from regretless.base.errors import InputError
+from regretless.data.formats.options import Dealing
+
+DEFAULT_AGENTS = 10
+DEFAULT_HOLDOUT = 0.2
+_HOLDOUT, _SHUFFLE = range(2)
+
+
+class Deal(NamedTuple):
+    slots: Ints
+    """Each training row's position in an array of [rounds, agents, batch]."""
+    rows_per_agent: list[int]
+
+
+def ticks_of(times: Floats) -> Ints:
+    """Number the distinct times in order. The first column of `times` matters most."""
+    order = np.lexsort(times.T[::-1])
+    changes = np.zeros(len(order), dtype=bool)
+    for column in times.T:
+        changes[1:] |= np.diff(column[order]) != 0
+    ticks = np.empty(len(order), np.int64)
+    ticks[order] = np.cumsum(changes)
+    return ticks
+
+
+def choose_training(rows: int, holdout: float, seed: int, ticks: Ints | None) -> Any:
+    """Return a mask of the rows that are not held out: a random part, or the earliest."""
+    held = min(max(1, round(rows * holdout)), rows - 1) if holdout else 0
+    training = np.ones(rows, dtype=bool)
+    if not held:
+        return training
+    if ticks is None:
+        training[np.random.default_rng([seed, _HOLDOUT]).permutation(rows)[:held]] = False
+        return training
+    latest = np.argsort(ticks, kind="stable")[rows - held :]
+    training[latest] = False
+    # Rows of one moment stay together, unless that would hold out far more than was asked.
+    earlier = ticks < ticks[latest[0]]
+    return earlier if earlier.any() and rows - earlier.sum() <= 1.5 * held else training
+
+
+def count_agents(dealing: Dealing, rows: int) -> int:
+    if dealing.agents is None:
+        return min(DEFAULT_AGENTS, max(1, rows // 2))
+    if rows < dealing.agents:
+        raise InputError(
+            f"there are fewer training rows ({rows:,}) than agents ({dealing.agents:,}); "
+            "lower --agents or --holdout"
+        )
+    return dealing.agents
+
+
+def deal_to_sites(sites: Ints, agents: int, batch: int, ticks: Ints | None) -> Deal:
+    order = np.argsort(sites, kind="stable") if ticks is None else np.lexsort((ticks, sites))
+    sizes = np.bincount(sites, minlength=agents)
+    turns = _turns(sizes) if ticks is None else _turns_in_time(sizes, ticks[order])
+    return _deal(order, sizes, turns, batch)
+
+
+def deal_evenly(
+    rows: int, agents: int, dealing: Dealing, ticks: Ints | None, targets: Floats | None
+) -> Deal:
+    """Deal shuffled rows, or equal shards of rows sorted by `targets` if those are given."""
+    random = np.random.default_rng([dealing.seed, _SHUFFLE])
+    shuffled = random.permutation(rows)
+    sizes = rows // agents + (np.arange(agents) < rows % agents)
+    if targets is None and ticks is None:
+        return _deal(shuffled, sizes, _turns(sizes), dealing.batch)
+    owners = np.empty(rows, np.int64)
+    if targets is not None:
+        by_label = shuffled[np.argsort(targets[shuffled], kind="stable")]
+        owners[by_label] = np.repeat(np.arange(agents), sizes)
+    elif ticks is not None:
+        owners[shuffled[np.argsort(ticks[shuffled], kind="stable")]] = np.arange(rows) % agents
+    order = np.lexsort((random.permutation(rows) if ticks is None else ticks, owners))
+    return _deal(order, sizes, _turns(sizes), dealing.batch)
+
+
+def _turns(sizes: Ints) -> Ints:
+    """Count 0, 1, 2, … within each agent, for rows that are grouped by agent."""
+    turns: Ints = np.arange(sizes.sum()) - np.repeat(np.cumsum(sizes) - sizes, sizes)
+    return turns
+
+
+def _turns_in_time(sizes: Ints, ticks: Ints) -> Ints:
+    """Let the busiest site set the pace; the others wait for it when they have no rows."""
+    sites = [site for site in np.split(ticks, np.cumsum(sizes)[:-1]) if len(site)]
+    starts = np.unique([site[0] for site in sites])
+    turn_at_start = np.zeros(len(starts), np.int64)
+    clock = np.zeros(ticks.max() + 1, np.int64)
+    for site in sorted(sites, key=lambda site: site[0]):
+        first = turn_at_start[np.searchsorted(starts, site[0])]
+        reached = (first + np.searchsorted(site, starts)) * (starts > site[0])
+        turn_at_start = np.maximum(turn_at_start, reached)
+        clock[site] = np.maximum(clock[site], first + np.searchsorted(site, site))
+    clock = np.maximum.accumulate(clock)
+    waits = (np.maximum.accumulate(clock[site] - np.arange(len(site))) for site in sites)
+    turns: Ints = _turns(sizes) + np.concatenate(list(waits))
+    return turns
+
+
+def _deal(order: Ints, sizes: Ints, turns: Ints, batch: int) -> Deal:
+    """`order` lists the rows agent by agent, and `turns` says when each is due."""
+    agents = len(sizes)
+    slots = np.empty(len(order), np.int64)
+    owners = np.repeat(np.arange(agents), sizes)
+    slots[order] = (turns // batch * agents + owners) * batch + turns % batch
+    return Deal(slots, sizes.tolist())

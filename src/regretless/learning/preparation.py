@@ -1,0 +1,120 @@
+"""A job, and what comes before its first round: the dealt rows and the chosen setup."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+from regretless.base.errors import InputError
+from regretless.data.columns.schema import Schema
+from regretless.data.formats.options import Dealing, ReadOptions
+from regretless.data.rounds.dataset import Dataset, open_dataset
+from regretless.learning import continuing, setup
+from regretless.learning.model import Model
+from regretless.learning.sources import as_sources
+from regretless.learning.stages import Progress
+from regretless.privacy.rows import RowPrivacy
+from regretless.runs.networks import is_family
+from regretless.runs.private_defaults import private_batch
+from regretless.runs.settings import LearnSettings
+
+_DEFAULT_SHARING_AGENTS = 10
+
+
+@dataclass(frozen=True, kw_only=True)
+class Job:
+    """What to learn from and how. The fields mirror the flags of `regretless learn`."""
+
+    data: Any
+    test: Any = None
+    reading: ReadOptions = field(default_factory=ReadOptions)
+    schema: Schema | None = None
+    agents: int | None = None
+    split: str = "random"
+    batch: int | None = None
+    holdout: float | None = None
+    settings: LearnSettings = field(default_factory=LearnSettings)
+    earlier: Model | None = None
+    """A saved model to go on from."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Listener:
+    """Hears of the job as it goes. By default nobody listens."""
+
+    note: Callable[[str], None] = lambda text: None
+    warning: Callable[[str], None] = lambda text: None
+    progress: Progress = lambda stage, played, rounds: None
+
+
+def opened(job: Job, listener: Listener) -> Dataset:
+    setup.check_settings(job.settings)
+    if job.earlier is not None:
+        continuing.require_continuable(job.earlier, job.settings)
+    privacy = setup.privacy_of(job.settings)
+    dataset = open_dataset(
+        as_sources(job.data),
+        options=job.reading,
+        dealing=_dealing(job),
+        test=None if job.test is None else as_sources(job.test),
+        schema=job.schema if job.earlier is None else job.earlier.schema,
+        private=privacy is not None,
+        batch_rule=partial(_noisy_batch, privacy) if privacy and job.batch is None else None,
+    )
+    for note in dataset.notes:
+        listener.note(note)
+    for warning in dataset.warnings:
+        listener.warning(warning)
+    return dataset
+
+
+def _noisy_batch(privacy: RowPrivacy, rows_per_agent: int, schema: Schema) -> int:
+    outputs = len(schema.labels) if schema.task == "multiclass" else 1
+    return private_batch(rows_per_agent, schema.features * outputs, privacy)
+
+
+def _has_sites(job: Job) -> bool:
+    return job.reading.site is not None or getattr(as_sources(job.data), "sites", None) is not None
+
+
+def _wanted_agents(job: Job) -> int | None:
+    if job.agents is not None or _has_sites(job):
+        return job.agents
+    if not is_family(job.settings.graph):
+        return setup.network_of(job.settings, None).agents
+    if setup.method_of(job.settings).needs.one_agent:
+        return 1
+    return None if job.earlier is None else len(job.earlier.agents)
+
+
+def _dealing(job: Job) -> Dealing:
+    agents = _wanted_agents(job)
+    if setup.shares_rows(job.settings):
+        if _has_sites(job) or job.split != "random":
+            raise InputError(
+                f"{job.settings.algorithm} splits the weights over agents that all read every "
+                "row, so it takes neither --site nor --split"
+            )
+        agents = 1
+    batch = 1 if job.batch is None else job.batch
+    seed = job.settings.seed or 0
+    return Dealing(agents=agents, split=job.split, batch=batch, holdout=job.holdout, seed=seed)
+
+
+def agent_names(job: Job, dataset: Dataset) -> list[str]:
+    if not setup.shares_rows(job.settings):
+        return list(dataset.site_names)
+    agents = _wanted_agents(job) or min(_DEFAULT_SHARING_AGENTS, dataset.schema.features)
+    return [str(agent) for agent in range(agents)]
+
+
+def setup_of(job: Job, dataset: Dataset, settings: LearnSettings) -> setup.Setup:
+    names = agent_names(job, dataset)
+    network = setup.network_of(settings, len(names), names if _has_sites(job) else None)
+    return setup.setup_for(
+        dataset.schema, dataset.stream, network, settings, rows=rows_so_far(job, dataset)
+    )
+
+
+def rows_so_far(job: Job, dataset: Dataset) -> int:
+    return dataset.rows + (0 if job.earlier is None else job.earlier.rows)

@@ -1,0 +1,208 @@
+"""The protocol between a node and its neighbours: keeping step, deadlines, and ending.
+
+Nodes play a step only while some node wants it: the `horizon`, which every message spreads. So with
+no faults they all play the very rounds that a simulation would. Signs of life are sent by the
+thread that learns, also while it waits: a node that hangs falls silent, and one that waits for a
+third does not, so that a single failure does not set off a chain of missed deadlines.
+"""
+
+import threading
+import time
+from collections import Counter
+from collections.abc import Callable, Collection
+
+from regretless.base.arrays import Floats
+from regretless.nodes.protocol import wire
+from regretless.nodes.protocol.addresses import node_name
+from regretless.nodes.protocol.link import Link, Wiring
+from regretless.nodes.protocol.neighbour import DROP_REASONS, Neighbour, Rules
+from regretless.nodes.protocol.terms import Terms
+from regretless.nodes.protocol.wire import Header, Kind, Tick
+
+_LONGEST_BEAT = 0.25
+
+
+class Peers:
+    """A node's neighbours. `report` hears when one comes, goes or is refused."""
+
+    def __init__(
+        self,
+        wiring: Wiring,
+        rules: Rules,
+        terms: Terms,
+        *,
+        nodes: int,
+        step: Tick,
+        stop: threading.Event,
+        report: Callable[[str], None],
+    ) -> None:
+        self.step = self.horizon = step
+        self.under_way = self.listening = False
+        self.refusals: dict[int, str] = {}
+        self._rules, self._terms, self._nodes = rules, terms, nodes
+        self._stop, self._report = stop, report
+        self._exchange = self._calm = 0
+        self._beat = min(rules.deadline / 5, _LONGEST_BEAT)
+        self._tended_at = self._awake_since = time.monotonic()
+        self._status_due = self._terms_due = 0.0
+        self._announced: set[int] = set()
+        self._explained: dict[int, str | bytes] = {}
+        self._news, self._has_news = threading.Condition(), False
+        self._neighbours = {n: Neighbour(rules, self._tended_at) for n in wiring.neighbours}
+        self._link = Link(wiring, self._receive)
+
+    def _receive(self, sender: int, message: bytes) -> None:
+        with self._news:
+            neighbour = self._neighbours[sender]
+            was_audible = neighbour.audible
+            neighbour.receive(message, self.horizon, time.monotonic())
+            self.horizon = max(self.horizon, neighbour.last.horizon)
+            if neighbour.audible and not was_audible:
+                self._status_due = 0.0
+            self._has_news = True
+            self._news.notify()
+
+    def want(self, step: Tick) -> None:
+        with self._news:
+            self.horizon = max(self.horizon, step)
+
+    def begin(self, step: Tick) -> None:
+        self.step, self._exchange = step, 0
+
+    def exchange(
+        self, outgoing: Callable[[int], Floats | None], size: int, *, wait: bool = True
+    ) -> dict[int, Floats]:
+        """Send each neighbour its `size` values, if any, and return those that came in time."""
+        self._exchange += 1
+        position = self.step, self._exchange
+        for number, neighbour in self._neighbours.items():
+            if neighbour.audible and (values := outgoing(number)) is not None:
+                self._send(number, Kind.VALUES, values.astype("<f8", copy=False).tobytes())
+        if wait:
+            self._await(position)
+        with self._news:
+            taken = {n: each.take(position, size) for n, each in self._neighbours.items()}
+        return {number: values for number, values in taken.items() if values is not None}
+
+    def _await(self, position: tuple[Tick, int]) -> None:
+        # A neighbour may itself be waiting for a node that has not started yet.
+        limit = time.monotonic() + self._rules.patience + self._rules.deadline
+        due = list(self._neighbours.values())
+        while not self._stop.is_set():
+            now = time.monotonic()
+            with self._news:
+                due = [each for each in due if each.is_due(position, now)]
+            if not due:
+                return
+            self.pause()
+            late = [each for each in due if not each.audible or now > limit]
+            for neighbour in late:
+                neighbour.miss(time.monotonic())
+                due.remove(neighbour)
+
+    def pause(self, seconds: float = _LONGEST_BEAT) -> None:
+        """Wait briefly for a message, keeping in touch before and after."""
+        self.tend()
+        with self._news:
+            if not self._has_news:
+                self._news.wait(min(seconds, self._beat))
+            self._has_news = False
+        self.tend()
+
+    def tend(self) -> None:
+        """Notice who came and went, and send a sign of life if one is due."""
+        now = time.monotonic()
+        if now - self._tended_at > self._rules.deadline / 2:
+            # This node was held up, so the silence is not its neighbours' fault.
+            self._awake_since = now
+        self._tended_at = now
+        with self._news:
+            for neighbour in self._neighbours.values():
+                if now - max(neighbour.heard_at, self._awake_since) > self._rules.deadline:
+                    neighbour.audible = False
+            is_due = now >= self._status_due
+            if is_due:
+                self._status_due = now + self._beat
+        if is_due:
+            for number in self._neighbours:
+                self._send(number, Kind.STATUS)
+            self._answer_strangers(now)
+        if (present := set(self.present())) != self._announced:
+            self._announce(present)
+
+    def _announce(self, present: set[int]) -> None:
+        for number in sorted(present ^ self._announced):
+            gone = "has finished" if self._has_finished(self._neighbours[number]) else "is gone"
+            self._report(f"{node_name(number)} {'is here' if number in present else gone}")
+        self._announced = present
+
+    def _answer_strangers(self, now: float) -> None:
+        """Swap terms with neighbours whose fingerprint differs, so that both can say how."""
+        is_due = now >= self._terms_due
+        for number, neighbour in self._neighbours.items():
+            refusal = neighbour.refusal
+            is_new = refusal is not None and refusal != self._explained.get(number)
+            if neighbour.wants_terms and (is_due or is_new):
+                neighbour.wants_terms, self._terms_due = False, now + self._rules.deadline
+                self._send(number, Kind.TERMS, self._terms.encoded)
+            if refusal is None:
+                self.refusals.pop(number, None)
+                self._explained.pop(number, None)
+            elif is_new:
+                reason = refusal if isinstance(refusal, str) else self._terms.difference(refusal)
+                self._explained[number], self.refusals[number] = refusal, reason
+                self._report(f"{node_name(number)} is refused: {reason}")
+
+    def _send(self, number: int, kind: Kind, body: bytes = b"") -> None:
+        state = self.step, self._exchange, self.horizon, self._calm
+        flags = self._neighbours[number].audible, self.under_way, self.listening
+        self._link.send(
+            number, wire.encode(Header(kind, self._rules.fingerprint, *state, *flags), body)
+        )
+
+    def present(self) -> dict[int, Header]:
+        """Return the last header of each neighbour that this node is in touch with."""
+        return {number: each.last for number, each in self._neighbours.items() if each.present}
+
+    def expected(self) -> Collection[int]:
+        """Return the absent neighbours that may still come."""
+        oldest = time.monotonic() - self._rules.patience
+        return [
+            number
+            for number, each in self._neighbours.items()
+            if not each.present and not self._has_finished(each) and each.heard_at > oldest
+        ]
+
+    def _has_finished(self, neighbour: Neighbour) -> bool:
+        return neighbour.last.calm >= self._nodes
+
+    def all_done(self, done: bool) -> bool:
+        """Say whether this node is `done`, and learn whether every node within reach is.
+
+        A node is one hop calmer than its least calm neighbour, so the count reaches the number of
+        nodes only if none has anything left to do.
+        """
+        calm = 0
+        if done:
+            levels = [
+                last.calm if last.horizon == self.step or last.calm >= self._nodes else 0
+                for last in self.present().values()
+            ]
+            least = 0 if self.expected() else min(levels, default=self._nodes)
+            calm = min(least + 1, self._nodes)
+        if calm != self._calm:
+            self._calm, self._status_due = calm, 0.0
+        return calm == self._nodes
+
+    def dropped(self) -> dict[str, int]:
+        with self._news:
+            total = sum((each.dropped for each in self._neighbours.values()), Counter[str]())
+        return {reason: total[reason] for reason in DROP_REASONS}
+
+    def close(self) -> None:
+        """Say goodbye, so that nobody waits for a deadline."""
+        state = self.step, self._exchange, self.horizon, self._calm
+        goodbye = Header(Kind.STATUS, self._rules.fingerprint, *state, hears_you=False)
+        for number in self._neighbours:
+            self._link.send(number, wire.encode(goodbye))
+        self._link.close()

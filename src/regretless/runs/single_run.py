@@ -1,0 +1,130 @@
+"""One algorithm on one problem and one network."""
+
+import copy
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jax
+import numpy as np
+
+from regretless.algorithms.core.algorithm import Algorithm
+from regretless.algorithms.gossip_adagrad import GossipAdaGrad
+from regretless.base.arrays import Tree
+from regretless.base.errors import InputError, require_choice, require_count
+from regretless.evaluation.context import RunContext, scored_agents
+from regretless.evaluation.recorder import Recorder
+from regretless.network.network import Network
+from regretless.privacy.guard import Privacy
+from regretless.problem.problem import BaseProblem
+from regretless.problem.stream import Stream
+from regretless.problem.streams import FirstRounds
+from regretless.runs.result import Result, result_of
+from regretless.runtime.driver import drive
+from regretless.runtime.mpi.process_group import joined
+from regretless.runtime.observer import Trace
+from regretless.runtime.simulation import Simulation
+
+
+def run(
+    problem: BaseProblem,
+    network: Network,
+    algorithm: Algorithm | None = None,
+    *,
+    seed: int | None = None,
+    start: Any = None,
+    rounds: int | None = None,
+    measures: Sequence[str] | None = None,
+    scored: int | Sequence[int] | None = None,
+    keep_decisions: bool = False,
+    privacy: Privacy | None = None,
+    dtype: str = "float64",
+    chunk: int | None = None,
+    progress: Callable[[int], None] | None = None,
+    gather: str = "all",
+) -> Result:
+    """Let a network learn a problem in one pass, and score it.
+
+    Under an MPI launcher, the ranks share the agents, and all must make the same call.
+
+    Args:
+        algorithm: the method; `GossipAdaGrad` by default.
+        seed: decides generated data, faults and noise. Without one they use 0, except privacy
+            noise, which is then secret.
+        start: x(1), one for all agents or one for each. The default is the projection of 0.
+        rounds: stop after this many, before the stream ends.
+        measures: the curves to record. The default is the usual ones for this kind of problem;
+            `[]` records only traffic and is fastest.
+        scored: the agents to score on everyone's losses, or their number. The default is all of
+            up to 256 agents, and 32 evenly spaced ones of more.
+        keep_decisions: keep every round's decisions, in memory that grows with the run.
+        privacy: a differential privacy setting.
+        dtype: `float64` or `float32`.
+        chunk: rounds per compiled call. It never changes the decisions.
+        progress: called with the number of rounds played, after each chunk, in rank 0.
+        gather: the ranks that get all agents' models and decisions: `all`, or `first` for rank 0.
+    """
+    require_choice("gather", gather, ("all", "first"))
+    with joined(everywhere=gather == "all") as group:
+        simulation = Simulation(
+            for_run(problem, seed, rounds),
+            network,
+            GossipAdaGrad() if algorithm is None else algorithm,
+            seed=seed,
+            start=start,
+            dtype=dtype,
+            privacy=privacy,
+            group=group,
+        )
+        context = context_of(simulation, scored)
+        recorder = Recorder(context, measures)
+        history = History(recorder)
+        observer = history if keep_decisions else recorder
+        drive(simulation, observer, chunk=chunk, after_chunk=progress if group.rank == 0 else None)
+        decisions = history.ending_with(simulation.decisions()) if keep_decisions else None
+        return result_of(simulation, context, recorder, decisions)
+
+
+def for_run(problem: BaseProblem, seed: int | None, rounds: int | None = None) -> BaseProblem:
+    """Return the problem with its data drawn from the run's seed and cut to its rounds."""
+    if not isinstance(problem, BaseProblem):
+        raise InputError(f"expected a problem such as Problem(loss, stream), not {problem!r}")
+    stream = problem.stream if seed is None else problem.stream.for_trial(seed)
+    if rounds is not None:
+        require_count("rounds", rounds)
+        stream = FirstRounds(stream, rounds)
+    return with_stream(problem, stream)
+
+
+def with_stream(problem: BaseProblem, stream: Stream) -> BaseProblem:
+    """Return the problem on other data of the same shape, without checking it again."""
+    changed = copy.copy(problem)
+    object.__setattr__(changed, "stream", stream)
+    return changed
+
+
+def context_of(simulation: Simulation, scored: int | Sequence[int] | None = None) -> RunContext:
+    return RunContext(
+        problem=simulation.problem,
+        network=simulation.network,
+        algorithm=simulation.algorithm,
+        group=simulation.group,
+        scored=scored_agents(scored, simulation.network.agents),
+    )
+
+
+class History:
+    """An observer that keeps every decision and passes the trace on."""
+
+    needs_decisions = True
+
+    def __init__(self, recorder: Recorder) -> None:
+        self._recorder = recorder
+        self._chunks: list[Tree] = []
+
+    def observe(self, trace: Trace) -> None:
+        self._chunks.append(jax.tree.map(lambda x: np.asarray(x)[: trace.count], trace.decisions))
+        self._recorder.observe(trace)
+
+    def ending_with(self, last: Tree) -> Tree:
+        chunks = [*self._chunks, jax.tree.map(lambda x: x[None], last)]
+        return jax.tree.map(lambda *parts: np.concatenate(parts), *chunks)

@@ -1,0 +1,121 @@
+"""Linear models on a schema's features: the loss that fits a task, and scores on test rows."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from regretless.base.arrays import Floats
+from regretless.base.errors import InputError, require_choice
+from regretless.data.columns.schema import WIDE, Column, Schema
+from regretless.problem.losses import LOSSES, LinearLoss, Softmax
+
+TASK_LOSSES = {
+    "binary": ("logistic", "hinge", "squared", "huber"),
+    "multiclass": ("softmax",),
+    "regression": ("squared", "huber"),
+}
+_MOST_SCORES_AT_ONCE = 4_000_000
+
+
+def loss_for(schema: Schema, rows: int, name: str | None = None) -> LinearLoss:
+    """Return the task's loss. Its l2 of 1 / rows is a unit prior on standardised features."""
+    fitting = TASK_LOSSES[schema.task]
+    name = name or fitting[0]
+    require_choice("loss", name, LOSSES)
+    if name not in fitting:
+        raise InputError(
+            f"the {name} loss does not fit this {schema.task} task; use {' or '.join(fitting)}"
+        )
+    if name == "softmax":
+        return Softmax(len(schema.labels), l2=1 / rows)
+    return LOSSES[name](l2=1 / rows)
+
+
+def row_energy(schema: Schema) -> float:
+    """Return an encoded row's expected squared norm, from the schema alone."""
+    if schema.indexed and not schema.columns:
+        # Features that were never measured are taken to lie evenly in [−1, 1].
+        return 1 + (1 if schema.indexed.normalise else min(schema.indexed.dimension, WIDE) / 3)
+    return 1 + sum(_column_energy(column, schema.sparse) for column in schema.columns)
+
+
+def _column_energy(column: Column, uncentred: bool) -> float:
+    marks = sum(share * (1 if uncentred else 1 - share) for _, share in column.indicators())
+    if column.type == "category":
+        return marks
+    centre, scale = column.centre_and_scale()
+    if column.scale is None:
+        return marks + 1 / 3
+    is_zero_or_one = scale == 1 and 0 < centre < 1
+    return marks + (centre * (1 - centre) if is_zero_or_one else 1)
+
+
+def raw_scores(schema: Schema, models: Floats, features: Any) -> Floats:
+    """Return [rows, models, outputs] for dense or sparse features."""
+    scores = features @ models.reshape(-1, schema.features).T
+    return np.asarray(scores).reshape(features.shape[0], len(models), -1)
+
+
+def encoded_predictions(schema: Schema, scores: Floats) -> Any:
+    """Map scores to the form that encoded targets have: ±1, a class's index or a number."""
+    if schema.task == "multiclass":
+        return scores.argmax(axis=-1)
+    return np.where(scores[..., 0] > 0, 1, -1) if schema.task == "binary" else scores[..., 0]
+
+
+def score(
+    schema: Schema, models: Floats, test_batches: Iterable[tuple[Any, Floats]]
+) -> dict[str, Floats]:
+    """Return each measure of the task for each model. One that the rows cannot tell is NaN."""
+    tally = _RegressionTally() if schema.task == "regression" else _ClassTally()
+    step = max(1, _MOST_SCORES_AT_ONCE * schema.features // models.size)
+    for features, targets in test_batches:
+        for first in range(0, len(targets), step):
+            scores = raw_scores(schema, models, features[first : first + step])
+            tally.add(encoded_predictions(schema, scores), targets[first : first + step, None])
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return tally.measures(schema) if tally.rows else {}
+
+
+class _ClassTally:
+    def __init__(self) -> None:
+        self.rows = 0
+        self._counts: Any = 0
+
+    def add(self, predicted: Any, targets: Floats) -> None:
+        alarms, positive, negative = predicted > 0, targets == 1, targets == -1
+        events = predicted == targets, alarms & positive, positive, alarms & negative, negative
+        self._counts += np.array(np.broadcast_arrays(*(event.sum(axis=0) for event in events)))
+        self.rows += len(targets)
+
+    def measures(self, schema: Schema) -> dict[str, Floats]:
+        right, detected, positives, false_alarms, negatives = self._counts
+        measures = {"accuracy": right / self.rows}
+        if schema.task == "binary":
+            measures["detection_rate"] = detected / positives
+            measures["false_alarm_rate"] = false_alarms / negatives
+        return measures
+
+
+class _RegressionTally:
+    def __init__(self) -> None:
+        self.rows = 0
+        self._errors: Any = 0.0
+        self._origin = self._sum = self._squares = 0.0
+
+    def add(self, predicted: Floats, targets: Floats) -> None:
+        if not self.rows:
+            self._origin = float(targets[0, 0])
+        self._errors += np.sum((predicted - targets) ** 2, axis=0)
+        self._sum += float(np.sum(targets - self._origin))
+        self._squares += float(np.sum((targets - self._origin) ** 2))
+        self.rows += len(targets)
+
+    def measures(self, schema: Schema) -> dict[str, Floats]:
+        spread = self._squares - self._sum**2 / self.rows
+        unit = np.diff(schema.decode_targets(np.array([0.0, 1.0])))[0]
+        return {
+            "r2": 1 - self._errors / (spread or np.nan),
+            "rmse": unit * np.sqrt(self._errors / self.rows),
+        }
