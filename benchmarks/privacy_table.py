@@ -14,7 +14,7 @@ from sklearn.datasets import load_svmlight_file
 import regretless as rl
 from regretless.algorithms.core.scale import scale_of
 from regretless.privacy.noise import SeededNoiseWarning
-from regretless.runs.private_defaults import private_setup
+from regretless.runs.private_defaults import with_private_steps
 
 AGENTS, BATCH = 7, 100
 COLUMNS = {
@@ -58,7 +58,7 @@ def accuracy(features, labels, training_rows, algorithm, privacy, seed):
         energy = np.mean(np.sum(features[train] ** 2, axis=1))
         algorithm = algorithm.settled(scale_of(problem, row_energy=energy))
     else:
-        problem, algorithm = private_setup(problem, algorithm, privacy)
+        algorithm = with_private_steps(algorithm, problem, privacy)
     ring = rl.graphs.ring(AGENTS)
     result = rl.run(problem, ring, algorithm, privacy=privacy, seed=seed, measures=[])
     models = result.model[None] if shared else result.models

@@ -6,6 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 
 import regretless as rl
+from regretless.runs.setup import set_up
 
 
 def least_squares(agents=6, rounds=40, features=3, seed=0, **options):
@@ -13,6 +14,10 @@ def least_squares(agents=6, rounds=40, features=3, seed=0, **options):
     rows = random.normal(size=(rounds, agents, features))
     targets = rows @ np.arange(1.0, features + 1) + 0.1 * random.normal(size=(rounds, agents))
     return rl.Problem(rl.Squared(), rl.ArrayStream(rows, targets), **options)
+
+
+def simulation_of(problem, network, algorithm, **options):
+    return set_up(rl.Task(problem), network, algorithm, **options).simulation()
 
 
 def no_loss(x, data):

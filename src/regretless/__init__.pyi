@@ -25,9 +25,10 @@ from .base.errors import RegretlessError as RegretlessError
 from .evaluation.constrained_optimum import InfeasibleError as InfeasibleError
 from .evaluation.constrained_optimum import constrained_optimum as constrained_optimum
 from .evaluation.hindsight import hindsight_optimum as hindsight_optimum
+from .experiments.problems.catalogue import register_problem as register_problem
+from .experiments.problems.least_squares import least_squares as least_squares
 from .experiments.sweep import Experiment as Experiment
 from .experiments.sweep import Method as Method
-from .experiments.sweep import Task as Task
 from .experiments.sweep import run_experiment as run_experiment
 from .learning.estimators import NetworkClassifier as NetworkClassifier
 from .learning.estimators import NetworkRegressor as NetworkRegressor
@@ -71,6 +72,7 @@ from .problem.tracking import TrackingLoss as TrackingLoss
 from .problem.tracking import tracking_game as tracking_game
 from .runs.networks import read_network as read_network
 from .runs.result import Result as Result
+from .runs.setup import Task as Task
 from .runs.single_run import run as run
 from .runs.stepper import Stepper as Stepper
 from .runtime.mpi.barrier import RankError as RankError

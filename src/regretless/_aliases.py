@@ -18,7 +18,7 @@ MOVED = {
     "experiments.estimators": "learning.estimators",
     "experiments.learning": "learning",
     "experiments.learning.model": "learning.model",
-    "experiments.learning.settings": "runs.settings",
+    "experiments.learning.settings": "learning.settings",
     "experiments.networks": "runs.networks",
     "experiments.nodes": "nodes",
     "experiments.result": "runs.result",

@@ -12,7 +12,7 @@ from regretless.evaluation.recorder import Recorder
 from regretless.evaluation.saddle import saddle_points
 from regretless.runs.single_run import context_of
 from regretless.runtime.driver import drive
-from regretless.runtime.simulation import Simulation
+from tests.support import simulation_of
 
 AGENTS, ROUNDS = 4, 70
 TURN = np.array([[0.6, -0.8, 0], [0.8, 0.6, 0], [0, 0, 1]])
@@ -107,7 +107,7 @@ def solves_in_two_runs(monkeypatch):
 
     monkeypatch.setattr(saddle_regret, "saddle_points", counted)
     for _ in range(2):
-        simulation = Simulation(GAME, rl.graphs.ring(AGENTS), ALGORITHM)
+        simulation = simulation_of(GAME, rl.graphs.ring(AGENTS), ALGORITHM)
         context = dataclasses.replace(context_of(simulation), found=found)
         drive(simulation, Recorder(context), chunk=32)
     return len(solves), len(found["saddles"])

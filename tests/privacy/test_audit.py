@@ -14,8 +14,8 @@ import regretless as rl
 from regretless.base.precision import in_float64
 from regretless.privacy.noise import SeededNoise
 from regretless.runtime.loop import play_round
-from regretless.runtime.simulation import Simulation
 from regretless.runtime.transport import Transport
+from tests import support
 
 pytestmark = pytest.mark.filterwarnings("ignore:this run is an experiment")
 
@@ -94,7 +94,9 @@ def simulation_of(case):
     stream = rl.ArrayStream(neighbour(shared, 1))
     loss = rl.Squared()
     problem = rl.SharedProblem(loss, stream, agents=AGENTS) if shared else rl.Problem(loss, stream)
-    return Simulation(problem, rl.graphs.path(AGENTS), algorithm, privacy=privacy, seed=0)
+    return support.simulation_of(
+        problem, rl.graphs.path(AGENTS), algorithm, privacy=privacy, seed=0
+    )
 
 
 @in_float64

@@ -11,7 +11,7 @@ from regretless.base.precision import in_float64
 from regretless.base.settings import describe
 from regretless.privacy.guard import Moment, Public, Usage
 from regretless.privacy.noise import SeededNoiseWarning
-from regretless.runtime.simulation import Simulation
+from tests.support import simulation_of
 
 pytestmark = pytest.mark.filterwarnings("ignore:this run is an experiment")
 
@@ -52,7 +52,7 @@ def test_without_a_seed_no_two_runs_agree_even_in_single_precision():
 
 
 def test_each_agent_has_a_secret_of_128_bits_that_cannot_be_shown_or_saved():
-    guard = Simulation(PROBLEM, RING, rl.GradientDescent(0.1), privacy=PRIVACY).plan.guard
+    guard = simulation_of(PROBLEM, RING, rl.GradientDescent(0.1), privacy=PRIVACY).plan.guard
     (keys,) = jax.tree.leaves(guard.source)
     words = np.asarray(jax.random.key_data(keys))
     assert words.nbytes == 3 * 16
@@ -77,7 +77,7 @@ def test_each_gradient_of_a_round_is_paid_for():
     def three(x, now):
         return now.gradient(x) + now.repeat(2, now.gradient, x)
 
-    claim = Simulation(PROBLEM, RING, Custom(three), privacy=PRIVACY).guarantee()
+    claim = simulation_of(PROBLEM, RING, Custom(three), privacy=PRIVACY).guarantee()
     assert (claim.epsilon, claim.releases, claim.noise_scale) == (1, 3, 6)
 
 
@@ -92,7 +92,7 @@ def test_each_gradient_of_a_round_is_paid_for():
 )
 def test_what_cannot_be_guaranteed_is_refused_before_the_run(direction, message):
     with pytest.raises(rl.InputError, match=message):
-        Simulation(PROBLEM, RING, Custom(direction), privacy=PRIVACY)
+        simulation_of(PROBLEM, RING, Custom(direction), privacy=PRIVACY)
 
 
 def test_data_without_rows_is_refused():

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import regretless as rl
-from regretless.runs.private_defaults import private_batch, private_setup
+from regretless.runs.private_defaults import private_batch, with_private_steps
 
 pytestmark = pytest.mark.filterwarnings("ignore:this run is an experiment")
 
@@ -17,10 +17,9 @@ def problem_of(loss, targets, features=FEATURES):
 
 @pytest.mark.parametrize("method", [rl.GossipAdaGrad, rl.DualAveraging, rl.NewtonStep])
 def test_a_regression_is_learnt_with_default_steps(method):
-    problem, algorithm = private_setup(
-        problem_of(rl.Squared(), FEATURES @ WEIGHTS), method(), PRIVACY
-    )
-    result = rl.run(problem, rl.graphs.ring(7), algorithm, privacy=PRIVACY, seed=0, measures=[])
+    problem = problem_of(rl.Squared(), FEATURES @ WEIGHTS)
+    options = {"privacy": PRIVACY, "private_defaults": True, "seed": 0, "measures": []}
+    result = rl.run(problem, rl.graphs.ring(7), method(), **options)
     unexplained = np.sum((result.models - WEIGHTS) ** 2, axis=1) / np.sum(WEIGHTS**2)
     assert unexplained.max() < 0.15
 
@@ -28,7 +27,7 @@ def test_a_regression_is_learnt_with_default_steps(method):
 def test_steps_depend_on_the_noise_and_not_on_the_rows():
     def step(features, privacy):
         problem = problem_of(rl.Logistic(), np.sign(features[:, 0]), features)
-        return private_setup(problem, rl.GradientDescent(), privacy)[1].step.scale
+        return with_private_steps(rl.GradientDescent(), problem, privacy).step.scale
 
     assert step(FEATURES, PRIVACY) == step(1 - 100 * FEATURES, PRIVACY)
     assert step(FEATURES, rl.RowPrivacy(0.1, 1e-5)) < step(FEATURES, PRIVACY) / 5
@@ -37,7 +36,7 @@ def test_steps_depend_on_the_noise_and_not_on_the_rows():
 @pytest.mark.parametrize("method", [rl.GossipAdaGrad, rl.GradientDescent, rl.BlockDualAveraging])
 def test_a_users_step_stays(method):
     problem, chosen = problem_of(rl.Squared(), FEATURES @ WEIGHTS), method(rl.Step(0.123))
-    assert private_setup(problem, chosen, PRIVACY)[1] == chosen
+    assert with_private_steps(chosen, problem, PRIVACY) == chosen
 
 
 def test_batches_grow_with_the_noise_but_leave_ten_rounds():

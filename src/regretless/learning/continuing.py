@@ -8,8 +8,8 @@ import numpy as np
 from regretless.base.errors import InputError
 from regretless.data.columns.schema import Schema
 from regretless.learning.model import Model
+from regretless.learning.settings import LearnSettings
 from regretless.runs.result import from_everyone
-from regretless.runs.settings import LearnSettings
 from regretless.runtime.checkpoint import restore, snapshot
 from regretless.runtime.simulation import Simulation
 

@@ -9,6 +9,7 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, check_random_state, validate_data
 
+from regretless.base import defaults
 from regretless.base.arrays import Floats
 from regretless.base.errors import InputError, require_count
 from regretless.data.formats.options import ReadOptions
@@ -18,7 +19,6 @@ from regretless.learning.model import Model
 from regretless.learning.request import job_from
 
 _ACCEPTED = {"accept_sparse": "csr", "dtype": np.float64, "ensure_all_finite": "allow-nan"}
-_DEFAULT_AGENTS = 10
 
 
 class _NetworkEstimator(BaseEstimator):  # type: ignore[misc]
@@ -28,8 +28,8 @@ class _NetworkEstimator(BaseEstimator):  # type: ignore[misc]
         self,
         *,
         agents: int | None = None,
-        graph: str = "ring",
-        algorithm: str = "gossip_adagrad",
+        graph: str = defaults.GRAPH,
+        algorithm: str = defaults.ALGORITHM,
         loss: str | None = None,
         batch: int = 1,
         drop: float = 0.0,
@@ -63,7 +63,7 @@ class _NetworkEstimator(BaseEstimator):  # type: ignore[misc]
 
     def _learn(self, features: Any, targets: Any, sites: Any, target: Any) -> Self:
         earlier = getattr(self, "model_", None)
-        agents = _DEFAULT_AGENTS if self.agents is None else self.agents
+        agents = defaults.AGENTS if self.agents is None else self.agents
         require_count("agents", agents)
         job = job_from(
             InMemory(features, targets, sites),

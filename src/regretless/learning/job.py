@@ -11,7 +11,7 @@ from regretless.base.errors import DivergedError, InputError
 from regretless.base.files import digest
 from regretless.base.output_folder import OutputFolder
 from regretless.data.rounds.dataset import Dataset
-from regretless.learning import continuing, setup
+from regretless.learning import continuing
 from regretless.learning.model import MODEL_FILE
 from regretless.learning.preparation import (
     Job,
@@ -25,6 +25,7 @@ from regretless.learning.result import LearnResult
 from regretless.learning.stages import Progress, Stages
 from regretless.learning.summary import summary_of
 from regretless.network.network import Network
+from regretless.runs.setup import Setup
 from regretless.runtime.mpi.process_group import joined
 from regretless.runtime.process_group import ProcessGroup
 
@@ -104,7 +105,7 @@ def _require_files(data: Any) -> None:
 def _learn(
     job: Job,
     dataset: Dataset,
-    chosen: setup.Setup,
+    chosen: Setup,
     stages: Stages,
     identity: Mapping[str, Any],
     group: ProcessGroup,

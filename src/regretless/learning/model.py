@@ -14,8 +14,8 @@ from regretless.base.errors import InputError, suggest
 from regretless.data.columns.schema import Schema
 from regretless.data.features.prediction_input import encoded_batches
 from regretless.data.formats.options import ReadOptions
+from regretless.learning.settings import LearnSettings
 from regretless.learning.sources import as_sources
-from regretless.runs.settings import LearnSettings
 
 MODEL_FILE = "model.npz"
 

@@ -5,20 +5,19 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
+from regretless.base import defaults
 from regretless.base.errors import InputError
 from regretless.data.columns.schema import Schema
 from regretless.data.formats.options import Dealing, ReadOptions
 from regretless.data.rounds.dataset import Dataset, open_dataset
 from regretless.learning import continuing, setup
 from regretless.learning.model import Model
+from regretless.learning.settings import LearnSettings
 from regretless.learning.sources import as_sources
 from regretless.learning.stages import Progress
-from regretless.privacy.rows import RowPrivacy
 from regretless.runs.networks import is_family
-from regretless.runs.private_defaults import private_batch
-from regretless.runs.settings import LearnSettings
-
-_DEFAULT_SHARING_AGENTS = 10
+from regretless.runs.setup import Setup
+from regretless.runs.supervised import noisy_batch
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,18 +58,13 @@ def opened(job: Job, listener: Listener) -> Dataset:
         test=None if job.test is None else as_sources(job.test),
         schema=job.schema if job.earlier is None else job.earlier.schema,
         private=privacy is not None,
-        batch_rule=partial(_noisy_batch, privacy) if privacy and job.batch is None else None,
+        batch_rule=partial(noisy_batch, privacy) if privacy and job.batch is None else None,
     )
     for note in dataset.notes:
         listener.note(note)
     for warning in dataset.warnings:
         listener.warning(warning)
     return dataset
-
-
-def _noisy_batch(privacy: RowPrivacy, rows_per_agent: int, schema: Schema) -> int:
-    outputs = len(schema.labels) if schema.task == "multiclass" else 1
-    return private_batch(rows_per_agent, schema.features * outputs, privacy)
 
 
 def _has_sites(job: Job) -> bool:
@@ -104,11 +98,11 @@ def _dealing(job: Job) -> Dealing:
 def agent_names(job: Job, dataset: Dataset) -> list[str]:
     if not setup.shares_rows(job.settings):
         return list(dataset.site_names)
-    agents = _wanted_agents(job) or min(_DEFAULT_SHARING_AGENTS, dataset.schema.features)
+    agents = _wanted_agents(job) or min(defaults.AGENTS, dataset.schema.features)
     return [str(agent) for agent in range(agents)]
 
 
-def setup_of(job: Job, dataset: Dataset, settings: LearnSettings) -> setup.Setup:
+def setup_of(job: Job, dataset: Dataset, settings: LearnSettings) -> Setup:
     names = agent_names(job, dataset)
     network = setup.network_of(settings, len(names), names if _has_sites(job) else None)
     return setup.setup_for(

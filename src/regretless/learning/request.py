@@ -14,7 +14,7 @@ from regretless.learning.job import carry_out
 from regretless.learning.model import Model, load_model
 from regretless.learning.preparation import Job, Listener
 from regretless.learning.result import LearnResult
-from regretless.runs.settings import LearnSettings
+from regretless.learning.settings import LearnSettings
 
 _DEALING = ("test", "agents", "split", "batch", "holdout")
 

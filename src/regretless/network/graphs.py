@@ -15,6 +15,7 @@ from regretless.base.errors import (
     require_positive,
     require_probability,
 )
+from regretless.base.names import known_name
 from regretless.network.analysis import NotConnectedError
 from regretless.network.network import Network
 
@@ -208,8 +209,7 @@ FAMILIES: dict[str, Callable[..., Network]] = {
 
 def named(name: str, agents: int, *, seed: int = 0, **options: Any) -> Network:
     """Build a family by name. `seed` is used by the random families."""
-    name = name.replace("-", "_")
-    require_choice("graph", name, FAMILIES)
+    name = known_name("graph", name, FAMILIES)
     accepted = inspect.signature(FAMILIES[name]).parameters
     for option in options:
         require_choice(f"option of the {name} graph", option, accepted)

@@ -10,16 +10,17 @@ from typing import Any
 import numpy as np
 import tomli_w
 
+from regretless.base import defaults
 from regretless.base.errors import InputError, RegretlessError, require_count
 from regretless.base.files import write_text
 from regretless.data.columns.schema import Schema, read_schema
 from regretless.data.formats.text import read_text
+from regretless.learning.settings import LearnSettings
 from regretless.network.network import Network
 from regretless.nodes import config
 from regretless.nodes.learner import Learner
 from regretless.nodes.protocol.addresses import Address, node_name
 from regretless.runs.networks import is_family
-from regretless.runs.settings import LearnSettings
 
 BASE_PORT = 7450
 _SCHEMA, _GRAPH = "schema.json", "graph.txt"
@@ -31,10 +32,10 @@ def write_cluster(
     *,
     nodes: int,
     schema: Schema | str | Path,
-    graph: str | Path = "ring",
+    graph: str | Path = defaults.GRAPH,
     base_port: int = BASE_PORT,
     hosts: Sequence[str] | None = None,
-    algorithm: str = "gossip_adagrad",
+    algorithm: str = defaults.ALGORITHM,
     loss: str | None = None,
     settings: Mapping[str, Any] | None = None,
     rows: int = config.ROWS,

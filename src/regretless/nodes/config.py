@@ -8,12 +8,13 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from regretless.algorithms.core.catalogue import algorithm_named
+from regretless.base import defaults
 from regretless.base.errors import InputError, RegretlessError
 from regretless.data.formats.text import read_text
 from regretless.data.formats.validation import explain
+from regretless.learning.settings import LearnSettings
 from regretless.nodes.protocol.addresses import Address
 from regretless.runs.networks import family_named
-from regretless.runs.settings import LearnSettings
 
 FORMAT = 1
 DEADLINE = 5.0
@@ -30,8 +31,8 @@ class _Table(BaseModel):
 
 class Learning(_Table):
     schema_file: str = Field(alias="schema")
-    graph: str = "ring"
-    algorithm: str = "gossip_adagrad"
+    graph: str = defaults.GRAPH
+    algorithm: str = defaults.ALGORITHM
     loss: str | None = None
     rows: int = Field(default=ROWS, ge=1)
     """The rows expected at all nodes together, which choose l2 and the private defaults."""

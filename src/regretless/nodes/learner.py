@@ -17,13 +17,13 @@ from regretless.data.columns.schema import Schema
 from regretless.data.formats.limits import MAX_ROUND_VALUES
 from regretless.data.rounds.packing import pack_rows
 from regretless.learning import setup
+from regretless.learning.settings import LearnSettings
 from regretless.nodes.protocol.rounds import SingleRounds
 from regretless.nodes.protocol.transport import LiveTransport, Mailbox, OneAgent
 from regretless.problem.rows import Rows
 from regretless.problem.stream import Stream
-from regretless.runs.private_defaults import private_batch
-from regretless.runs.settings import LearnSettings
-from regretless.runs.supervised import loss_for
+from regretless.runs.settings import FAULTS
+from regretless.runs.supervised import noisy_batch
 from regretless.runtime.checkpoint import named_leaves
 from regretless.runtime.loop import dry_run
 from regretless.runtime.simulation import Simulation
@@ -169,13 +169,15 @@ class Learner:
 def _default_batch(schema: Schema, settings: LearnSettings, rows: int, nodes: int) -> int:
     if (privacy := setup.privacy_of(settings)) is None:
         return 1
-    dimension = schema.features * loss_for(schema, rows, settings.loss).outputs
-    return private_batch(math.ceil(rows / nodes), dimension, privacy)
+    return noisy_batch(privacy, math.ceil(rows / nodes), schema)
 
 
 def _require_live(settings: LearnSettings) -> None:
     setup.check_settings(settings)
-    if faults := settings.changes_to("faults"):
+    if faults := [
+        *settings.changes_to("faults"),
+        *set(settings.changes_to("network")) & set(FAULTS),
+    ]:
         raise InputError(f"{next(iter(faults))} simulates a fault, so live nodes do not take it")
     method = setup.method_of(settings)
     if method.needs.problem == "shared":

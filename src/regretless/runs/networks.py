@@ -1,6 +1,8 @@
 """Networks from what users type: a family's name, or an edge-list file."""
 
-from collections.abc import Sequence
+import dataclasses
+import inspect
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,50 +11,67 @@ from scipy import sparse
 
 from regretless.base.arrays import Floats, Ints
 from regretless.base.errors import InputError, require_choice, suggest
+from regretless.base.names import find_name, known_name
 from regretless.data.formats.edge_list import read_edges
 from regretless.network import graphs
+from regretless.network.faults import Faults
 from regretless.network.network import Network
+from regretless.runs.settings import FAULTS
+
+_FAMILIES: dict[str, Callable[..., Network]] = {**graphs.FAMILIES, "isolated": Network.isolated}
 
 
 def family_named(spec: str, folder: Path = Path()) -> str | None:
     """Return the family that `spec` names. In another case or padded, it may be a file instead."""
-    name = spec.replace("-", "_")
-    if name not in graphs.FAMILIES and not (folder / spec).is_file():
-        name = name.strip().lower()
-    return name if name in graphs.FAMILIES else None
+    is_file = spec.replace("-", "_") not in _FAMILIES and (folder / spec).is_file()
+    return None if is_file else find_name(spec, _FAMILIES)
 
 
 def is_family(spec: str) -> bool:
     """Tell a family's name from a file, and refuse what is neither."""
-    return _family_unless_file(spec) is not None
-
-
-def _family_unless_file(spec: str) -> str | None:
     family = family_named(spec)
     if family is None and not Path(spec).is_file():
         raise InputError(f"no graph or file is called {spec!r}; {suggest(spec, graphs.FAMILIES)}")
-    return family
+    return family is not None
 
 
 def network_from(
-    spec: str,
+    spec: str | Callable[..., Network],
     agents: int | None,
     *,
     seed: int = 0,
     sites: Sequence[str] | None = None,
+    faults: Faults | None = None,
+    link_probability: float | None = None,
     **options: Any,
 ) -> Network:
-    """Build a family with its `options`, or read a file whose agents may be named like `sites`."""
-    if family := _family_unless_file(spec):
-        if agents is None:
+    """Build a family or a user's own, or read a file whose agents may be named like `sites`.
+
+    `options` are the family's, or faults by name.
+    """
+    named = {name: options.pop(name) for name in FAULTS if name in options}
+    faults = dataclasses.replace(faults or Faults(), **named)
+    if isinstance(spec, str) and not is_family(spec):
+        _require_options(options, ("directed", "weights"), "an edge list")
+        network = read_network(spec, sites=sites, **options)
+        if agents is not None and network.agents != agents:
+            raise InputError(f"{spec} links {network.agents} agents, but there are {agents}")
+    else:
+        if agents is None and isinstance(spec, str):
             raise InputError(f"the {spec} graph needs a number of agents")
-        return graphs.named(family, agents, seed=seed, **options)
-    for option in options:
-        require_choice("option of an edge list", option, ("directed", "weights"))
-    network = read_network(spec, sites=sites, **options)
-    if agents is not None and network.agents != agents:
-        raise InputError(f"{spec} links {network.agents} agents, but there are {agents}")
-    return network
+        family = _FAMILIES[known_name("graph", spec, _FAMILIES)] if isinstance(spec, str) else spec
+        own = inspect.signature(family).parameters
+        _require_options(options, own, f"the {getattr(family, '__name__', 'given')} graph")
+        network = family(agents, **options, **({"seed": seed} if "seed" in own else {}))
+    if link_probability is not None:
+        network = network.with_random_links(link_probability)
+    return dataclasses.replace(network, faults=faults) if faults.present else network
+
+
+def _require_options(options: Iterable[str], own: Iterable[str], owner: str) -> None:
+    known = dict.fromkeys([*own, *FAULTS, "link_probability"])
+    for name in options:
+        require_choice(f"option of {owner}", name, known)
 
 
 def read_network(

@@ -7,7 +7,7 @@ row's score by about a fixed amount.
 import dataclasses
 import math
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any
 
 from regretless.algorithms.block_dual_averaging import BlockDualAveraging
 from regretless.algorithms.core.algorithm import Algorithm
@@ -18,8 +18,6 @@ from regretless.privacy.guard import Privacy
 from regretless.privacy.rows import RowPrivacy
 from regretless.problem.problem import BaseProblem
 from regretless.problem.rows import Rows
-
-P = TypeVar("P", bound=BaseProblem)
 
 _TYPICAL_ROW_ENERGY = 25.0
 """The squared norm assumed of a wide row of unknown scale: most such rows are sparse."""
@@ -40,17 +38,17 @@ class _NoisyScale(Scale):
         return self.step
 
 
-def private_setup(
-    problem: P, algorithm: Algorithm, privacy: Privacy, *, row_energy: float | None = None
-) -> tuple[P, Algorithm]:
-    """Return the problem, and the method with its automatic steps chosen for `RowPrivacy`'s noise.
+def with_private_steps(
+    algorithm: Algorithm, problem: BaseProblem, privacy: Privacy, *, row_energy: float | None = None
+) -> Algorithm:
+    """Return the method with its automatic steps chosen for `RowPrivacy`'s noise.
 
     The domain stays: the step alone bounds the noise in the model, without a ball's bias.
     `row_energy` is a row's expected squared norm, if that is public, as it is from a schema.
     """
     sample = problem.stream.sample()
     if not (isinstance(privacy, RowPrivacy) and isinstance(sample, Rows)):
-        return problem, algorithm
+        return algorithm
     scale = dataclasses.replace(scale_of(problem), batch=sample.targets.shape[-1])
     scale = dataclasses.replace(scale, row_energy=row_energy or _assumed_energy(scale))
     # Agents with rows of their own average their noise. Those that share a loss split it.
@@ -59,12 +57,12 @@ def private_setup(
     step = _plain_step(scale, privacy, spread)
     if isinstance(algorithm, GossipAdaGrad):
         # It divides by the size of the noise itself.
-        return problem, _unless_set(algorithm, Step(min(spread, scale.radius), power=0.0))
+        return _unless_set(algorithm, Step(min(spread, scale.radius), power=0.0))
     if isinstance(algorithm, BlockDualAveraging):
         # Its model is the last decision, which is best if early noise is never magnified.
         rule = Step(step / math.sqrt(scale.rounds), power=0.0) if scale.rounds else Step(step)
-        return problem, _unless_set(algorithm, rule)
-    return problem, algorithm.settled(_NoisyScale(**vars(scale), step=step))
+        return _unless_set(algorithm, rule)
+    return algorithm.settled(_NoisyScale(**vars(scale), step=step))
 
 
 def private_batch(rows_per_agent: int, dimension: int, privacy: RowPrivacy) -> int:

@@ -1,57 +1,43 @@
-"""The choices about how to learn, as opposed to how to read the data."""
+"""The one vocabulary of settings, for `--set`, node configs, grids and experiment files."""
 
 import dataclasses
 import json
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from regretless.base.errors import InputError, suggest
+from regretless.network.faults import Faults
 
-_PARTS = ("algorithm", "loss", "graph", "faults", "privacy", "domain")
-_SHORT_KEYS = {
-    "l1": "loss",
-    "l2": "loss",
-    "radius": "domain",
-    "clip": "privacy",
-    "link_failure": "faults",
-    "sleep": "faults",
-    "nap": "faults",
-    "delay": "faults",
-}
-
-
-@dataclass(frozen=True, kw_only=True)
-class LearnSettings:
-    graph: str = "ring"
-    drop: float = 0.0
-    algorithm: str = "gossip_adagrad"
-    loss: str | None = None
-    changes: Mapping[str, Any] = field(default_factory=dict)
-    """Other settings: the algorithm's by name, and the rest as `loss.l2` or `graph.degree`."""
-    epsilon: float | None = None
-    delta: float | None = None
-    seed: int | None = None
-
-    def __post_init__(self) -> None:
-        if self.epsilon is None and (self.delta is not None or self.changes_to("privacy")):
-            raise InputError("--delta and clip are privacy settings, which need --epsilon")
-
-    def changes_to(self, part: str) -> dict[str, Any]:
-        routed = ((*_route(key), value) for key, value in self.changes.items())
-        return {name: value for owner, name, value in routed if owner == part}
-
-    def without_privacy(self) -> "LearnSettings":
-        kept = {key: value for key, value in self.changes.items() if _route(key)[0] != "privacy"}
-        return dataclasses.replace(self, epsilon=None, delta=None, changes=kept)
-
-    def as_dict(self) -> dict[str, Any]:
-        return dataclasses.asdict(self) | {"changes": dict(self.changes)}
+PARTS = ("problem", "network", "faults", "privacy", "algorithm")
+FAULTS = tuple(each.name for each in dataclasses.fields(Faults) if each.init)
+_OTHER_SPELLINGS = {
+    "graph": "network",
+    "loss": "problem.loss",
+    "domain": "problem.domain",
+    "l1": "problem.loss.l1",
+    "l2": "problem.loss.l2",
+    "radius": "problem.domain.radius",
+    "clip": "privacy.clip",
+} | {name: f"faults.{name}" for name in FAULTS}
+"""What the first word of a key may stand for."""
+KEYS = (*PARTS, *_OTHER_SPELLINGS)
 
 
-def _route(key: str) -> tuple[str, str]:
+def route(key: str, own: Collection[str] = ()) -> tuple[str, str]:
+    """Return the part of a run that a key changes, and the setting's name within that part.
+
+    `own` names the settings of a method, which keep their meaning where a short key is the same.
+    """
+    first, dot, rest = key.partition(".")
+    if first not in own:
+        key = _OTHER_SPELLINGS.get(first, first) + dot + rest
     part, _, name = key.partition(".")
-    return (part, name) if part in _PARTS and name else (_SHORT_KEYS.get(key, "algorithm"), key)
+    return (part, name) if part in PARTS and name else ("algorithm", key)
+
+
+def changes_to(part: str, values: Mapping[str, Any], own: Collection[str] = ()) -> dict[str, Any]:
+    routed = ((*route(key, own), value) for key, value in values.items())
+    return {name: value for owner, name, value in routed if owner == part}
 
 
 def parse_changes(assignments: Sequence[str]) -> dict[str, Any]:

@@ -1,6 +1,5 @@
 """One algorithm on one problem and one network."""
 
-import copy
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -8,17 +7,15 @@ import jax
 import numpy as np
 
 from regretless.algorithms.core.algorithm import Algorithm
-from regretless.algorithms.gossip_adagrad import GossipAdaGrad
 from regretless.base.arrays import Tree
-from regretless.base.errors import InputError, require_choice, require_count
+from regretless.base.errors import require_choice
 from regretless.evaluation.context import RunContext, scored_agents
 from regretless.evaluation.recorder import Recorder
 from regretless.network.network import Network
 from regretless.privacy.guard import Privacy
 from regretless.problem.problem import BaseProblem
-from regretless.problem.stream import Stream
-from regretless.problem.streams import FirstRounds
 from regretless.runs.result import Result, result_of
+from regretless.runs.setup import Task, for_run, set_up
 from regretless.runtime.driver import drive
 from regretless.runtime.mpi.process_group import joined
 from regretless.runtime.observer import Trace
@@ -37,6 +34,7 @@ def run(
     scored: int | Sequence[int] | None = None,
     keep_decisions: bool = False,
     privacy: Privacy | None = None,
+    private_defaults: bool = False,
     dtype: str = "float64",
     chunk: int | None = None,
     progress: Callable[[int], None] | None = None,
@@ -58,6 +56,7 @@ def run(
             up to 256 agents, and 32 evenly spaced ones of more.
         keep_decisions: keep every round's decisions, in memory that grows with the run.
         privacy: a differential privacy setting.
+        private_defaults: choose automatic steps for the noise of `privacy`, as `learn` does.
         dtype: `float64` or `float32`.
         chunk: rounds per compiled call. It never changes the decisions.
         progress: called with the number of rounds played, after each chunk, in rank 0.
@@ -65,16 +64,10 @@ def run(
     """
     require_choice("gather", gather, ("all", "first"))
     with joined(everywhere=gather == "all") as group:
-        simulation = Simulation(
-            for_run(problem, seed, rounds),
-            network,
-            GossipAdaGrad() if algorithm is None else algorithm,
-            seed=seed,
-            start=start,
-            dtype=dtype,
-            privacy=privacy,
-            group=group,
-        )
+        task = Task(for_run(problem, seed, rounds), start=start)
+        simulation = set_up(
+            task, network, algorithm, privacy=privacy, private_defaults=private_defaults, seed=seed
+        ).simulation(dtype=dtype, group=group)
         context = context_of(simulation, scored)
         recorder = Recorder(context, measures)
         history = History(recorder)
@@ -82,24 +75,6 @@ def run(
         drive(simulation, observer, chunk=chunk, after_chunk=progress if group.rank == 0 else None)
         decisions = history.ending_with(simulation.decisions()) if keep_decisions else None
         return result_of(simulation, context, recorder, decisions)
-
-
-def for_run(problem: BaseProblem, seed: int | None, rounds: int | None = None) -> BaseProblem:
-    """Return the problem with its data drawn from the run's seed and cut to its rounds."""
-    if not isinstance(problem, BaseProblem):
-        raise InputError(f"expected a problem such as Problem(loss, stream), not {problem!r}")
-    stream = problem.stream if seed is None else problem.stream.for_trial(seed)
-    if rounds is not None:
-        require_count("rounds", rounds)
-        stream = FirstRounds(stream, rounds)
-    return with_stream(problem, stream)
-
-
-def with_stream(problem: BaseProblem, stream: Stream) -> BaseProblem:
-    """Return the problem on other data of the same shape, without checking it again."""
-    changed = copy.copy(problem)
-    object.__setattr__(changed, "stream", stream)
-    return changed
 
 
 def context_of(simulation: Simulation, scored: int | Sequence[int] | None = None) -> RunContext:

@@ -7,7 +7,6 @@ import jax
 import numpy as np
 
 from regretless.algorithms.core.algorithm import Algorithm
-from regretless.algorithms.gossip_adagrad import GossipAdaGrad
 from regretless.base.arrays import Tree
 from regretless.base.errors import InputError
 from regretless.evaluation.context import RunContext, scored_agents
@@ -18,9 +17,8 @@ from regretless.problem.problem import BaseProblem
 from regretless.problem.rows import Rows
 from regretless.problem.streams import ArrayStream, like_first_round, require_finite
 from regretless.runs.result import Result, result_of
-from regretless.runs.single_run import with_stream
+from regretless.runs.setup import Task, set_up, with_stream
 from regretless.runtime.observer import Trace
-from regretless.runtime.simulation import Simulation
 
 
 class Stepper:
@@ -41,10 +39,8 @@ class Stepper:
         privacy: Privacy | None = None,
         remember: bool = True,
     ) -> None:
-        method = GossipAdaGrad() if algorithm is None else algorithm
-        self._simulation = Simulation(
-            problem, network, method, seed=seed, start=start, privacy=privacy
-        )
+        chosen = set_up(Task(problem, start=start), network, algorithm, privacy=privacy, seed=seed)
+        self._simulation = chosen.simulation()
         self._example = jax.tree.map(lambda part: part[0], problem.stream.sample())
         self._rounds: list[Tree] | None = [] if remember else None
 

@@ -1,20 +1,29 @@
 """Linear models on a schema's features: the loss that fits a task, and scores on test rows."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
 from regretless.base.arrays import Floats
-from regretless.base.errors import InputError, require_choice
+from regretless.base.errors import InputError
+from regretless.base.names import known_name
 from regretless.data.columns.schema import WIDE, Column, Schema
+from regretless.privacy.rows import RowPrivacy
 from regretless.problem.losses import LOSSES, LinearLoss, Softmax
+from regretless.problem.problem import BaseProblem, Problem
+from regretless.problem.shared import SharedProblem
+from regretless.problem.stream import Stream
+from regretless.runs.private_defaults import private_batch
+from regretless.runs.setup import Task, problem_with
 
 TASK_LOSSES = {
     "binary": ("logistic", "hinge", "squared", "huber"),
     "multiclass": ("softmax",),
     "regression": ("squared", "huber"),
 }
+_LARGEST_STATE = 2**28
+"""Weights over all agents: 2 GiB for each copy that a method keeps."""
 _MOST_SCORES_AT_ONCE = 4_000_000
 
 
@@ -22,7 +31,7 @@ def loss_for(schema: Schema, rows: int, name: str | None = None) -> LinearLoss:
     """Return the task's loss. Its l2 of 1 / rows is a unit prior on standardised features."""
     fitting = TASK_LOSSES[schema.task]
     name = name or fitting[0]
-    require_choice("loss", name, LOSSES)
+    name = known_name("loss", name, LOSSES)
     if name not in fitting:
         raise InputError(
             f"the {name} loss does not fit this {schema.task} task; use {' or '.join(fitting)}"
@@ -30,6 +39,45 @@ def loss_for(schema: Schema, rows: int, name: str | None = None) -> LinearLoss:
     if name == "softmax":
         return Softmax(len(schema.labels), l2=1 / rows)
     return LOSSES[name](l2=1 / rows)
+
+
+def table_task(
+    schema: Schema,
+    stream: Stream,
+    *,
+    rows: int,
+    loss: str | None = None,
+    sharing: int | None = None,
+    changes: Mapping[str, Any] | None = None,
+) -> Task:
+    """Return the problem of learning a table's target, with `changes` to its loss and domain.
+
+    With `sharing`, that many agents all read every row and split the weights instead.
+    """
+    chosen = loss_for(schema, rows, loss)
+    agents, dimension = sharing or stream.agents, schema.features * chosen.outputs
+    if agents * dimension > _LARGEST_STATE:
+        raise InputError(
+            f"{agents:,} agents with {dimension:,} weights each pass the limit of "
+            f"{_LARGEST_STATE:,} weights in all; use fewer agents, features or classes"
+        )
+    problem: BaseProblem = (
+        SharedProblem(chosen, stream, agents=sharing, dimension=dimension)
+        if sharing
+        else Problem(chosen, stream, dimension=dimension)
+    )
+    short = {f"loss.{k}" if k in ("l1", "l2") else k: v for k, v in (changes or {}).items()}
+    return Task(
+        problem_with(problem, short),
+        row_energy=row_energy(schema),
+        row_energy_assumed=not schema.columns,
+    )
+
+
+def noisy_batch(privacy: RowPrivacy, rows_per_agent: int, schema: Schema) -> int:
+    """Return the batch of a private run on a table."""
+    outputs = len(schema.labels) if schema.task == "multiclass" else 1
+    return private_batch(rows_per_agent, schema.features * outputs, privacy)
 
 
 def row_energy(schema: Schema) -> float:

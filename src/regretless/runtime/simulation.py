@@ -6,11 +6,9 @@ import jax
 import numpy as np
 
 from regretless.algorithms.core.algorithm import Algorithm, State
-from regretless.algorithms.core.catalogue import require_fit
-from regretless.algorithms.core.scale import scale_of
 from regretless.base.arrays import Tree
 from regretless.base.compiling import Compiled
-from regretless.base.errors import DivergedError, InputError, require_choice, require_count
+from regretless.base.errors import DivergedError, InputError, require_choice
 from regretless.base.precision import cast_floats, in_float64, is_float, to_numpy
 from regretless.network.local_graph import local_graph
 from regretless.network.network import Network
@@ -26,7 +24,10 @@ _compiled_first_state = Compiled(first_state)
 
 
 class Simulation:
-    """The agents that this process holds: all of them, unless `group` says otherwise."""
+    """The agents that this process holds: all of them, unless `group` says otherwise.
+
+    It takes a method that has been settled and checked, as `runs.setup` does.
+    """
 
     @in_float64
     def __init__(
@@ -42,13 +43,7 @@ class Simulation:
         group: ProcessGroup | None = None,
         transport: Transport | None = None,
     ) -> None:
-        _require_instance("the problem", problem, BaseProblem, "Problem(loss, stream)")
-        _require_instance("the network", network, Network, "graphs.ring(10)")
-        _require_instance("the algorithm", algorithm, Algorithm, "GradientDescent()")
         require_choice("dtype", dtype, ("float64", "float32"))
-        if seed is not None:
-            require_count("seed", seed, least=0)
-        require_fit(algorithm, problem, network)
         self.problem, self.network, self.group = (
             problem,
             network,
@@ -59,7 +54,7 @@ class Simulation:
                 f"each of {group.size} ranks would repeat this run of one agent with other secret "
                 "noise, and so spend its privacy again; run it in one process"
             )
-        self.algorithm = algorithm.settled(scale_of(problem)).for_problem(problem)
+        self.algorithm = algorithm
         self.dtype, self.seed, self.privacy = np.dtype(dtype), seed, privacy
         self.played = 0
         self.earlier = 0
@@ -177,9 +172,3 @@ class Simulation:
         if self.privacy is None:
             return None
         return self.privacy.account(self.problem, self.usage, self.played, self.seed)
-
-
-def _require_instance(name: str, value: object, kind: type, example: str) -> None:
-    if not isinstance(value, kind):
-        shown = f"the class {value.__name__}" if isinstance(value, type) else type(value).__name__
-        raise InputError(f"{name} must be like {example}, not {shown}")

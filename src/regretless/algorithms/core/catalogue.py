@@ -10,12 +10,12 @@ from typing import Any
 from regretless import algorithms
 from regretless.algorithms.core.algorithm import REGISTRY, Algorithm, Needs
 from regretless.algorithms.core.schedules import Step
+from regretless.base import defaults
 from regretless.base.errors import InputError, require_choice
+from regretless.base.names import known_name
 from regretless.base.settings import Settings
 from regretless.network.network import Network
 from regretless.problem.problem import BaseProblem
-
-DEFAULT = "gossip_adagrad"
 
 PROBLEM_KINDS = {
     "minimise": "plain minimisation",
@@ -40,14 +40,14 @@ def _import_built_in() -> None:
 def registered_algorithms() -> dict[str, type[Algorithm]]:
     """Return every method that has a name: ours, and any that the program has defined."""
     _import_built_in()
-    return dict(sorted(REGISTRY.items(), key=lambda entry: (entry[0] != DEFAULT, entry[0])))
+    return dict(
+        sorted(REGISTRY.items(), key=lambda entry: (entry[0] != defaults.ALGORITHM, entry[0]))
+    )
 
 
 def algorithm_named(name: str) -> type[Algorithm]:
     known = registered_algorithms()
-    name = name if name in known else name.lower().replace("-", "_")
-    require_choice("algorithm", name, known)
-    return known[name]
+    return known[known_name("algorithm", name, known)]
 
 
 def configured(settings: Any, changes: Mapping[str, Any]) -> Any:

@@ -9,6 +9,7 @@ from typing import Any, Self, TypeAlias
 
 import numpy as np
 
+from regretless.base import defaults
 from regretless.base.arrays import Floats, Ints
 from regretless.base.errors import InputError
 from regretless.data.columns.ingestion import Ingested, ingest
@@ -88,7 +89,7 @@ class Dataset:
             listing.warn(f"{name} is both training and test data, so the scores are too good.")
         ingested = ingest(found, options, schema, private, self._stack)
         ticks = None if ingested.times is None else deals.ticks_of(ingested.times)
-        holdout = deals.DEFAULT_HOLDOUT if dealing.holdout is None else dealing.holdout
+        holdout = defaults.HOLDOUT if dealing.holdout is None else dealing.holdout
         training = deals.choose_training(ingested.rows, 0 if test else holdout, dealing.seed, ticks)
         self.rows = int(training.sum())
         agents = len(ingested.site_names) or deals.count_agents(dealing, self.rows)

@@ -4,12 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from regretless.base import defaults
 from regretless.base.arrays import Floats, Ints
 from regretless.base.errors import InputError
 from regretless.data.formats.options import Dealing
 
-DEFAULT_AGENTS = 10
-DEFAULT_HOLDOUT = 0.2
 _HOLDOUT, _SHUFFLE = range(2)
 
 
@@ -48,7 +47,7 @@ def choose_training(rows: int, holdout: float, seed: int, ticks: Ints | None) ->
 
 def count_agents(dealing: Dealing, rows: int) -> int:
     if dealing.agents is None:
-        return min(DEFAULT_AGENTS, max(1, rows // 2))
+        return min(defaults.AGENTS, max(1, rows // 2))
     if rows < dealing.agents:
         raise InputError(
             f"there are fewer training rows ({rows:,}) than agents ({dealing.agents:,}); "

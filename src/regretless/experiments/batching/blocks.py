@@ -12,7 +12,6 @@ import jax
 import numpy as np
 
 from regretless.algorithms.core.algorithm import Algorithm
-from regretless.algorithms.core.catalogue import require_fit
 from regretless.base.arrays import Tree
 from regretless.base.compiling import Compiled
 from regretless.base.errors import InputError
@@ -72,7 +71,6 @@ class MemberFactory:
         privacy: Privacy | None = None,
     ) -> Member:
         """Check a run of an algorithm whose automatic settings are settled."""
-        require_fit(algorithm, problem, network)
         if not problem.stream.replayable:
             raise InputError("runs cannot share a stream that can be read only once")
         if network not in self._graphs:

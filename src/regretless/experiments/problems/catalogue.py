@@ -3,7 +3,8 @@
 from collections.abc import Callable
 from typing import Any
 
-from regretless.base.errors import InputError, require_choice
+from regretless.base.errors import InputError
+from regretless.base.names import known_name
 from regretless.experiments.problems.least_squares import least_squares
 from regretless.experiments.problems.sensors import sensors
 from regretless.problem.domains import Ball, Domain
@@ -45,6 +46,4 @@ def register_problem(name: str, make: Callable[..., Any]) -> None:
 
 
 def problem_named(name: str) -> Callable[..., Any]:
-    name = name if name in PROBLEMS else name.lower().replace("-", "_")
-    require_choice("problem", name, PROBLEMS)
-    return PROBLEMS[name]
+    return PROBLEMS[known_name("problem", name, PROBLEMS)]

@@ -5,29 +5,32 @@ import inspect
 import json
 import warnings
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
-from regretless.algorithms.core.algorithm import Algorithm
 from regretless.algorithms.core.catalogue import configured
-from regretless.algorithms.core.scale import scale_of
 from regretless.base.errors import InputError, require_choice, suggest
 from regretless.base.settings import Settings
 from regretless.experiments.batching.blocks import Member, MemberFactory
 from regretless.experiments.sweep import grid
-from regretless.experiments.sweep.experiment import Experiment, Method, Task
-from regretless.experiments.sweep.grid import AGENTS, Point, changes_to
+from regretless.experiments.sweep.experiment import Experiment, Method
+from regretless.experiments.sweep.grid import AGENTS, Point
 from regretless.experiments.sweep.settings import Setting
 from regretless.network.network import Network
 from regretless.privacy.noise import SeededNoiseWarning
 from regretless.problem.problem import BaseProblem
-from regretless.runs.single_run import for_run
+from regretless.runs.settings import PARTS, changes_to
+from regretless.runs.setup import Task, for_run, problem_with, set_up
+
+Changes = dict[str, dict[str, Any]]
+"""For each part of a run, its settings that are changed."""
 
 
 class Builder:
     """Builds runs, making each problem and network once so that runs can share them."""
 
     def __init__(self, experiment: Experiment) -> None:
-        self._rounds = experiment.rounds
+        self._rounds, self._private_defaults = experiment.rounds, experiment.private_defaults
         self._factory = MemberFactory(experiment.dtype)
         self._made: dict[Any, Any] = {}
 
@@ -36,13 +39,24 @@ class Builder:
         values = {grid.canonical(key): value for key, value in method.settings.items()}
         values |= {key: choice.value for key, choice in (setting.point | candidate).items()}
         try:
-            task, network = self._task_and_network(method, values, seed)
-            algorithm = self._once(
-                ("algorithm", id(method.algorithm), id(task)),
-                lambda changes: _settled(method.built, changes, task),
-                changes_to("algorithm", values),
+            agents, own = values.pop(AGENTS, None), grid.setting_names(method.built)
+            changes = {part: changes_to(part, values, own) for part in PARTS}
+            privacy = self._once(
+                ("privacy", id(method.privacy)),
+                partial(_private, method.privacy),
+                changes["privacy"],
             )
-            privacy = _private(method.privacy, changes_to("privacy", values))
+            if self._private_defaults and "privacy" in _parameters(method.problem):
+                changes["problem"]["privacy"] = privacy
+            task, network = self._task_and_network(method, changes, agents, seed)
+            algorithm = set_up(
+                task,
+                network,
+                method.built,
+                changes=changes["algorithm"],
+                privacy=privacy,
+                private_defaults=self._private_defaults,
+            ).algorithm
             # Every trial has a seed. The report says once what that means for privacy.
             with warnings.catch_warnings(action="ignore", category=SeededNoiseWarning):
                 member = self._factory.member(
@@ -59,43 +73,40 @@ class Builder:
         return self._made[key][0]
 
     def _task_and_network(
-        self, method: Method, values: dict[str, Any], seed: int
+        self, method: Method, values: Changes, agents: int | None, seed: int
     ) -> tuple[Task, Network]:
         """Build first whichever of the two knows the number of agents."""
-        agents = values.get(AGENTS)
         if agents is None and AGENTS in _required(method.network):
             task = self._task(method.problem, values, None, seed)
             if task.sites is not None and "sites" in _parameters(method.network):
-                values = values | {"network.sites": task.sites}
+                values["network"]["sites"] = task.sites
             return task, self._network(method.network, values, task.problem.agent_count, seed)
         network = self._network(method.network, values, agents, seed)
         if agents not in (None, network.agents):
             raise InputError("to vary agents, give the network as a function, such as graphs.ring")
         return self._task(method.problem, values, network.agents, seed), network
 
-    def _task(self, source: Any, values: dict[str, Any], agents: int | None, seed: int) -> Task:
+    def _task(self, source: Any, values: Changes, agents: int | None, seed: int) -> Task:
         def made(arguments: dict[str, Any]) -> Task:
             return _made_task(source, arguments)
 
         def for_trial(_: Any) -> Task:
             return dataclasses.replace(task, problem=for_run(task.problem, seed, self._rounds))
 
-        arguments = _offered(source, agents, seed) | changes_to("problem", values)
+        arguments = _offered(source, agents, seed) | values["problem"]
         task: Task = self._once(("problem", id(source)), made, arguments)
         trial: Task = self._once(("trial", id(task), seed), for_trial, {})
         return trial
 
-    def _network(
-        self, source: Any, values: dict[str, Any], agents: int | None, seed: int
-    ) -> Network:
+    def _network(self, source: Any, values: Changes, agents: int | None, seed: int) -> Network:
         def faulty(faults: dict[str, Any]) -> Network:
             return dataclasses.replace(plain, faults=_changed("faults", plain.faults, faults))
 
-        arguments = _offered(source, agents, seed) | changes_to("network", values)
+        arguments = _offered(source, agents, seed) | values["network"]
         plain: Network = self._once(
             ("network", id(source)), lambda given: _made_network(source, given), arguments
         )
-        network: Network = self._once(("faults", id(plain)), faulty, changes_to("faults", values))
+        network: Network = self._once(("faults", id(plain)), faulty, values["faults"])
         return network
 
 
@@ -144,7 +155,7 @@ def _made_task(source: Any, values: dict[str, Any]) -> Task:
     known = dict.fromkeys([*_parameters(source), *(f.name for f in dataclasses.fields(problem))])
     for key in rest:
         require_choice("setting of the problem", key.partition(".")[0], known)
-    return dataclasses.replace(task, problem=configured(problem, rest)) if rest else task
+    return dataclasses.replace(task, problem=problem_with(problem, rest)) if rest else task
 
 
 def _made_network(source: Any, values: dict[str, Any]) -> Network:
@@ -170,20 +181,3 @@ def _private(privacy: Any, changes: dict[str, Any]) -> Any:
     if changes and privacy is None:
         raise InputError(f"privacy.{next(iter(changes))} is set, but the method has no privacy")
     return _changed("privacy", privacy, changes)
-
-
-def _settled(algorithm: Algorithm, changes: dict[str, Any], task: Task) -> Algorithm:
-    """Change parts of a setting last, so that `step.scale` keeps the power the method chose."""
-    scale = scale_of(task.problem, row_energy=task.row_energy)
-
-    def settle(method: Algorithm) -> Algorithm:
-        return method.settled(scale).for_problem(task.problem)
-
-    parts = {k: v for k, v in changes.items() if "." in k or isinstance(v, Mapping)}
-    algorithm = configured(algorithm, {k: v for k, v in changes.items() if k not in parts})
-    if parts:
-        changed = configured(settle(algorithm), parts)
-        # Settled afresh, a setting that follows another, as `step_y` does `step`, follows it here.
-        names = {key.partition(".")[0] for key in parts}
-        algorithm = dataclasses.replace(algorithm, **{n: getattr(changed, n) for n in names})
-    return settle(algorithm)

@@ -3,6 +3,7 @@
 import dataclasses
 import inspect
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,13 +13,13 @@ from regretless.base.errors import InputError, require_choice
 from regretless.data.columns.schema import read_schema
 from regretless.data.formats.options import Dealing, ReadOptions
 from regretless.data.rounds.dataset import Dataset, open_dataset
-from regretless.experiments.sweep.experiment import Task
 from regretless.experiments.sweep.reshuffled import Reshuffled
+from regretless.privacy.guard import Privacy
+from regretless.privacy.rows import RowPrivacy
 from regretless.problem.domains import Domain, WholeSpace
-from regretless.problem.problem import Problem
-from regretless.problem.shared import SharedProblem
 from regretless.problem.stream import Stream
-from regretless.runs.supervised import loss_for, row_energy, score
+from regretless.runs.setup import Task
+from regretless.runs.supervised import noisy_batch, score, table_task
 
 
 class DataFiles:
@@ -41,37 +42,44 @@ class DataFiles:
         schema: str | None = None,
         agents: int | None = None,
         split: str = "random",
-        batch: int = 1,
+        batch: int | None = 1,
         shared: bool = False,
         loss: str | None = None,
         l1: float = 0.0,
         l2: float | None = None,
         domain: Domain = WholeSpace(),  # noqa: B008
+        privacy: Privacy | None = None,
         **reading: Any,
     ) -> Task:
-        """Learn a linear model. Every trial has the same test rows, and reshuffles the others."""
+        """Learn a linear model. Every trial has the same test rows, and reshuffles the others.
+
+        Without a `batch`, it is chosen for the noise of `privacy`.
+        """
         if shared and agents is None:
             raise InputError("a shared problem needs a number of agents to split the weights over")
         options = self._options(reading)
         owners = 1 if shared else agents
-        dealing = Dealing(agents=owners, split=split, batch=batch, holdout=holdout, seed=self._seed)
-        dataset, stream = self._open(data, test, schema, options, dealing)
-        penalties: dict[str, Any] = {"l1": l1} | ({} if l2 is None else {"l2": l2})
-        chosen = dataclasses.replace(loss_for(dataset.schema, dataset.rows, loss), **penalties)
-        size = dataset.schema.features * chosen.outputs
-        problem = (
-            SharedProblem(chosen, stream, agents=agents, domain=domain, dimension=size)
-            if shared and agents
-            else Problem(chosen, stream, domain=domain, dimension=size)
+        dealing = Dealing(
+            agents=owners, split=split, batch=batch or 1, holdout=holdout, seed=self._seed
+        )
+        noise = privacy if batch is None and isinstance(privacy, RowPrivacy) else None
+        dataset, stream = self._open(data, test, schema, options, dealing, noise)
+        task = table_task(
+            dataset.schema,
+            stream,
+            rows=dataset.rows,
+            loss=loss,
+            sharing=agents if shared else None,
+            changes={"domain": domain, "l1": l1} | ({} if l2 is None else {"l2": l2}),
         )
 
         def test_scores(models: Any) -> dict[str, Any]:
-            scored = np.asarray(problem.assemble(models))[None] if shared else models
+            scored = np.asarray(task.problem.assemble(models))[None] if shared else models
             scores = score(dataset.schema, scored, dataset.test_batches())
             return {f"test_{name}": values for name, values in scores.items()}
 
         sites = None if options.site is None else dataset.site_names
-        return Task(problem, score=test_scores, row_energy=row_energy(dataset.schema), sites=sites)
+        return dataclasses.replace(task, score=test_scores, sites=sites)
 
     def _options(self, reading: dict[str, Any]) -> ReadOptions:
         own = [name for name in inspect.signature(self.task).parameters if name != "reading"]
@@ -88,9 +96,15 @@ class DataFiles:
         return [self._folder / str(name) for name in listed]
 
     def _open(
-        self, data: Any, test: Any, schema: str | None, options: ReadOptions, dealing: Dealing
+        self,
+        data: Any,
+        test: Any,
+        schema: str | None,
+        options: ReadOptions,
+        dealing: Dealing,
+        noise: RowPrivacy | None,
     ) -> tuple[Dataset, Stream]:
-        key = repr((data, test, schema, options, dealing))
+        key = repr((data, test, schema, options, dealing, noise))
         if key not in self._opened:
             dataset = open_dataset(
                 self._paths(data),
@@ -99,6 +113,7 @@ class DataFiles:
                 test=None if test is None else self._paths(test),
                 schema=None if schema is None else read_schema(self._paths(schema)[0]),
                 private=self._private,
+                batch_rule=None if noise is None else partial(noisy_batch, noise),
             )
             stream: Stream = self._stack.enter_context(dataset).stream
             if not options.time:

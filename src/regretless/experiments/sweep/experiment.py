@@ -8,30 +8,11 @@ import numpy as np
 
 from regretless.algorithms.core.algorithm import Algorithm
 from regretless.algorithms.core.catalogue import algorithm_named
-from regretless.base.arrays import Tree
 from regretless.base.errors import InputError, require_choice, require_count
 from regretless.network.network import Network
 from regretless.privacy.guard import Privacy
 from regretless.problem.problem import BaseProblem
-
-
-@dataclass(frozen=True)
-class Task:
-    """A problem with a starting point, or with a way to score the models that runs end with.
-
-    `score(models)` gets one trial's [agents, dimension] and returns named numbers or arrays,
-    such as each agent's accuracy on test rows. Tuning never reads them. `row_energy` is a row's
-    mean squared norm, which automatic steps allow for. `sites` names the agents, for a network
-    function that takes `sites`.
-    """
-
-    problem: BaseProblem
-    _: KW_ONLY
-    start: Any = None
-    score: Callable[[Tree], Mapping[str, Any]] | None = None
-    row_energy: float | None = None
-    sites: Sequence[str] | None = None
-
+from regretless.runs.setup import Task
 
 ProblemSource: TypeAlias = BaseProblem | Task | Callable[..., BaseProblem | Task]
 NetworkSource: TypeAlias = Network | Callable[..., Network]
@@ -86,7 +67,7 @@ class Experiment:
             each problem, network, method and grid point, on `tuning_trials` other trials.
         objective: the measure whose last value tuning makes least; regret by default.
         seed: decides the trials' seeds. A trial's seed decides its data, faults and noise.
-        measures, scored, rounds, privacy, dtype: as in `run`.
+        measures, scored, rounds, privacy, private_defaults, dtype: as in `run`.
     """
 
     problems: ProblemSource | Sequence[ProblemSource] | Mapping[str, ProblemSource]
@@ -103,6 +84,7 @@ class Experiment:
     scored: int | Sequence[int] | None = None
     rounds: int | None = None
     privacy: Privacy | None = None
+    private_defaults: bool = False
     dtype: str = "float64"
     title: str = "Experiment"
 

@@ -1,6 +1,5 @@
 """An experiment file as an `Experiment`, and resolved into a file that reruns it."""
 
-import dataclasses
 import difflib
 import inspect
 from collections.abc import Callable, Sequence
@@ -24,12 +23,10 @@ from regretless.experiments.sweep.file_format import (
 )
 from regretless.experiments.sweep.file_values import Values, flattened, written
 from regretless.experiments.sweep.identity import versions
-from regretless.network import graphs
-from regretless.network.faults import Faults
 from regretless.network.network import Network
 from regretless.runs.networks import family_named, network_from
+from regretless.runs.settings import KEYS
 
-_FAULTS = [each.name for each in dataclasses.fields(Faults) if each.init]
 _SHARED = ("trials", "tuning_trials", "seed", "rounds", "measures", "objective", "scored", "dtype")
 
 
@@ -52,6 +49,7 @@ class ExperimentFile:
                 grid=self._values.grid(table.grid),
                 tune=self._values.grid(table.tune),
                 privacy=self._values.privacy(table.privacy),
+                private_defaults=bool(table.private_defaults),
                 title=table.title or self.path.stem,
                 **{name: getattr(table, name) for name in _SHARED},
             )
@@ -92,7 +90,8 @@ class ExperimentFile:
             raise _without_name(entry, ["name", "data"])
         if entry.name is not None:
             return (self._values.imported if ":" in entry.name else problem_named)(entry.name)
-        return partial(self._data.task, data=entry.data or [])
+        chosen: dict[str, Any] = {"batch": None} if self._table.private_defaults else {}
+        return partial(self._data.task, data=entry.data or [], **chosen)
 
     def _network(self, entry: NetworkEntry) -> Any:
         options = entry.options
@@ -114,32 +113,14 @@ class ExperimentFile:
         agents: int | None,
         seed: int,
         sites: Sequence[str] | None = None,
-        link_probability: float | None = None,
         **options: Any,
     ) -> Network:
-        faults = Faults(**{name: options.pop(name) for name in _FAULTS if name in options})
-        network = self._graph(graph, agents, seed, sites, options)
-        if link_probability is not None:
-            network = network.with_random_links(link_probability)
-        return network if faults == Faults() else dataclasses.replace(network, faults=faults)
-
-    def _graph(
-        self, graph: str, agents: int | None, seed: int, sites: Any, options: dict[str, Any]
-    ) -> Network:
         file = self._values.folder / graph
-        family = graphs.FAMILIES.get(family_named(graph, self._values.folder) or "")
-        if graph == "isolated":
-            family = Network.isolated
-        elif family is None and ":" in graph and not file.is_file():
-            family = self._values.imported(graph)
-        own = inspect.signature(family).parameters if family else ("directed", "weights")
-        known = [*NetworkEntry.model_fields, "agents", *own, *_FAULTS, "link_probability"]
-        for name in options:
-            require_choice("setting of the network", name, dict.fromkeys(known))
-        if family is None:
-            spec = str(file) if file.is_file() or file.suffix else graph
-            return network_from(spec, agents, sites=sites, **options)
-        return family(agents, **options, **({"seed": seed} if "seed" in own else {}))
+        spec: Any = family_named(graph, self._values.folder)
+        if spec is None and ":" in graph and not file.is_file():
+            spec = self._values.imported(graph)
+        spec = spec or (str(file) if file.is_file() or file.suffix else graph)
+        return network_from(spec, agents, seed=seed, sites=sites, **options)
 
     def _method(self, entry: AlgorithmEntry) -> Method:
         if entry.name is None:
@@ -149,9 +130,9 @@ class ExperimentFile:
         if callable(source):
             known = [*inspect.signature(source).parameters, *AlgorithmEntry.model_fields]
             for key in entry.options:
-                if key not in grid.PARTS:
+                if key.partition(".")[0] not in KEYS:
                     require_choice(f"setting of {entry.name}", key.partition(".")[0], known)
-            whole = {key: settings.pop(key) for key in list(settings) if "." not in key}
+            whole = {key: settings.pop(key) for key in list(settings) if key in known}
             source = source(**self._values.arguments(entry.name, source, whole, complete=True))
         return Method(
             source,

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, TypeVar
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
+from regretless.base import defaults
 from regretless.base.errors import InputError
 from regretless.data.formats.text import read_text
 from regretless.data.formats.validation import explain
@@ -41,7 +42,7 @@ class ProblemEntry(Entry):
 
 
 class NetworkEntry(Entry):
-    graph: str = "ring"
+    graph: str = defaults.GRAPH
     redraw: bool = False
 
 
@@ -85,6 +86,7 @@ class ExperimentTable(_Table):
     grid: dict[str, Any] = {}
     tune: dict[str, Any] = {}
     privacy: dict[str, Any] | None = None
+    private_defaults: bool | None = None
     record: dict[str, Any] = {}
 
 

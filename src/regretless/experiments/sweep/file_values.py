@@ -14,6 +14,7 @@ import regretless
 from regretless.algorithms.core.catalogue import configured
 from regretless.base.errors import InputError, require_choice, suggest
 from regretless.base.files import digest
+from regretless.base.names import known_name
 from regretless.base.settings import Settings, describe
 from regretless.experiments.sweep.file_format import Range, validated
 
@@ -125,13 +126,7 @@ def _run_file(file: Path) -> ModuleType:
 
 
 def _settings_class(name: str) -> Any:
-    def plain(text: str) -> str:
-        return text.replace("_", "").replace("-", "").lower()
-
-    names = [each for each in regretless.__all__ if each[0].isupper()]
-    found = next((each for each in names if plain(each) == plain(name)), None)
-    if found is None:
-        raise InputError(f"unknown type {name!r}; {suggest(name, names)}")
+    found = known_name("type", name, [each for each in regretless.__all__ if each[0].isupper()])
     kind = getattr(regretless, found)
     if not (isinstance(kind, type) and issubclass(kind, Settings)) or inspect.isabstract(kind):
         raise InputError(f"{found} cannot be made in an experiment file")

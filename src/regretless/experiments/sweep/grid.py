@@ -12,11 +12,11 @@ from regretless.algorithms.core.algorithm import Algorithm
 from regretless.base.errors import InputError, suggest
 from regretless.base.settings import Settings, describe
 from regretless.experiments.sweep.experiment import Grid
+from regretless.runs.settings import PARTS, route
 
-PARTS = ("problem", "network", "faults", "privacy")
 AGENTS = "agents"
 MOST_RUNS = 1_000_000
-_SYNONYMS = {"network.agents": AGENTS, "problem.agents": AGENTS}
+_SYNONYMS = {"network.agents": AGENTS, "graph.agents": AGENTS, "problem.agents": AGENTS}
 
 
 class Choice(NamedTuple):
@@ -34,14 +34,9 @@ def canonical(key: str) -> str:
     return _SYNONYMS.get(key, key.removeprefix("algorithm."))
 
 
-def part_of(key: str) -> str:
-    first = key.partition(".")[0]
-    return first if key == AGENTS or (first in PARTS and first != key) else "algorithm"
-
-
-def changes_to(part: str, values: Mapping[str, Any]) -> dict[str, Any]:
-    chosen = (key for key in values if part_of(key) == part)
-    return {key.removeprefix(f"{part}."): values[key] for key in chosen}
+def part_of(key: str, algorithm: Algorithm | None = None) -> str:
+    own = () if algorithm is None else setting_names(algorithm)
+    return AGENTS if key == AGENTS else route(key, own)[0]
 
 
 def axes_of(grid: Grid) -> Axes:
@@ -82,22 +77,23 @@ def points_of(axes: Axes) -> list[Point]:
     return [dict(zip(axes, each, strict=True)) for each in itertools.product(*axes.values())]
 
 
-def _setting_names(algorithm: Algorithm) -> list[str]:
+def setting_names(algorithm: Algorithm) -> list[str]:
     return [setting.name for setting in dataclasses.fields(algorithm) if setting.init]
 
 
 def applies(key: str, algorithm: Algorithm, is_private: bool) -> bool:
     """Say whether a key that all methods share means something to this one."""
-    if part_of(key) == "algorithm":
-        return key.partition(".")[0] in _setting_names(algorithm)
-    return is_private or part_of(key) != "privacy"
+    part = part_of(key, algorithm)
+    if part == "algorithm":
+        return key.partition(".")[0] in setting_names(algorithm)
+    return is_private or part != "privacy"
 
 
 def unused_key(key: str, algorithms: Iterable[Algorithm]) -> InputError:
     if part_of(key) == "privacy":
         return InputError(f"{key} is varied, but no method has a privacy setting")
     first, dot, _ = key.partition(".")
-    names = dict.fromkeys(name for each in algorithms for name in _setting_names(each))
+    names = dict.fromkeys(name for each in algorithms for name in setting_names(each))
     known = [*names, AGENTS, *(PARTS if dot else ["faults.drop", "faults.delay"])]
     return InputError(f"no method has the setting {key!r}; {suggest(first, known)}")
 

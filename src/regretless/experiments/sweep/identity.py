@@ -18,6 +18,8 @@ from regretless.problem.stream import Stream
 
 _READ_BYTES = 8 * 2**20
 _LONGEST_TEXT = 300
+_SAME_NUMBERS_SINCE = "0.1.0"
+"""Runs keep their numbers between releases, so an upgrade does not spoil a checkpoint."""
 
 
 def versions() -> dict[str, str]:
@@ -74,7 +76,7 @@ def identity_of(
     names = "trials", "tuning_trials", "objective", "seed", "measures", "scored", "dtype"
     return {
         **{name: brief(getattr(experiment, name)) for name in names},
-        "version of": versions(),
+        "version of": versions() | {"regretless": _SAME_NUMBERS_SINCE},
         "setting": {
             f"({name})": {
                 "place": place,

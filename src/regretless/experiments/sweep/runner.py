@@ -16,7 +16,7 @@ from regretless.evaluation.recorder import measures_for
 from regretless.experiments.batching.blocks import Member, RunBlock, in_blocks
 from regretless.experiments.sweep import grid
 from regretless.experiments.sweep.builder import Builder
-from regretless.experiments.sweep.experiment import Experiment, Task
+from regretless.experiments.sweep.experiment import Experiment
 from regretless.experiments.sweep.grid import Point
 from regretless.experiments.sweep.identity import brief, data_digest, identity_of
 from regretless.experiments.sweep.outcome import outcome_of
@@ -24,6 +24,7 @@ from regretless.experiments.sweep.results import Results
 from regretless.experiments.sweep.settings import Setting, settings_of
 from regretless.experiments.sweep.trials import Player, Saved, Trial, length_of, unpacked
 from regretless.experiments.sweep.tuning import Tuning, objective_for, tuning_of
+from regretless.runs.setup import Task
 from regretless.runtime.mpi.process_group import joined
 from regretless.runtime.process_group import ProcessGroup
 

@@ -83,6 +83,6 @@ def _axes(method: Method, varied: Axes, tuned: Axes, experiment: Experiment) -> 
     for key in tuned:
         if key in varied:
             raise InputError(f"{key} is both in the grid and tuned; keep one of the two")
-        if grid.part_of(key) != "algorithm":
+        if grid.part_of(key, method.built) != "algorithm":
             raise InputError(f"only an algorithm's settings can be tuned; put {key} in the grid")
     return varied, tuned

@@ -17,7 +17,7 @@ from regretless.evaluation.context import RunContext, scored_agents
 from regretless.evaluation.recorder import Recorder, is_recorded
 from regretless.experiments.batching.blocks import Member, RunBlock
 from regretless.experiments.batching.simulation import BlockSimulation
-from regretless.experiments.sweep.experiment import Task
+from regretless.runs.setup import Task
 from regretless.runtime.process_group import ProcessGroup
 
 KIND = "block of an experiment"
