@@ -221,6 +221,7 @@ def record_learning(keys, files):
 
 def record_experiments(keys, files):
     from regretless.report.sweep_outputs import run_file
+
     from regretless.runtime import batch
 
     for name, text in EXPERIMENTS.items():

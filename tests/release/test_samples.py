@@ -107,10 +107,10 @@ def test_a_resolved_file_gives_the_same_numbers(name, samples):
 
 @pytest.mark.extended
 def test_an_unfinished_sweep_resumes(samples):
-    """A sweep refuses another folder or other versions, so the sample is given today's."""
+    """A sweep refuses another folder or other libraries, so the sample is given ours."""
     versions = {name: version(name) for name in ("jax", "numpy", "scipy")}
     with identity_in("unfinished/sweep/checkpoint.npz") as identity:
-        identity["version of"] = versions | {"regretless": rl.__version__}
+        identity["version of"] = identity["version of"] | versions
         digests = identity["the content of"]
         digests[str(samples / "rows.csv")] = digests.pop(f"{FOLDER}/rows.csv")
     regretless("run data.toml --out unfinished/sweep --resume")

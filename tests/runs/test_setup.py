@@ -1,5 +1,7 @@
 """`learn`, `run` and sweeps share one set-up path and one vocabulary."""
 
+import json
+
 import numpy as np
 import polars as pl
 import pytest
@@ -61,19 +63,23 @@ def test_a_sweep_takes_learns_spellings():
     experiment = rl.Experiment(least_squares(), rl.graphs.random_regular, method, measures=[])
     (outcome,) = rl.run_experiment(experiment)
     assert len(outcome.network.senders) == 18
-    assert outcome.problem.loss.l2 == 0.5
+    assert outcome.problems[0].loss.l2 == 0.5
     assert np.linalg.norm(outcome.models, axis=-1).max() == pytest.approx(0.25)
 
 
 def test_an_experiment_file_can_ask_for_what_learn_ships(table):
-    path = table.with_name("experiment.toml")
+    path, schema = table.with_name("experiment.toml"), table.with_name("schema.json")
+    columns = [{"name": name, "range": [-3, 3]} for name in "ab"]
+    target = {"name": "y", "labels": ["down", "up"]}
+    schema.write_text(json.dumps({"target": target, "columns": columns}))
     path.write_text(
-        'private_defaults = true\nmeasures = []\nproblem = {data = "rows.csv", agents = 3}\n'
+        "private_defaults = true\nmeasures = []\n"
+        'problem = {data = "rows.csv", agents = 3, schema = "schema.json"}\n'
         'algorithm = {name = "gossip_adagrad"}\nprivacy = {epsilon = 2.0, delta = 1e-5}\n'
     )
     with ExperimentFile(path) as file:
         (outcome,) = rl.run_experiment(file.experiment)
-        rounds = outcome.problem.stream.rounds
-    summary = rl.learn(table, agents=3, epsilon=2.0, delta=1e-5, seed=0).summary
+        rounds = outcome.problems[0].stream.rounds
+    summary = rl.learn(table, agents=3, schema=schema, epsilon=2.0, delta=1e-5, seed=0).summary
     assert rounds == summary["rounds"] < 20
     assert describe(outcome.algorithm)["step"] == summary["algorithm"]["step"]

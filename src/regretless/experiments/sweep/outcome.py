@@ -15,6 +15,7 @@ from regretless.experiments.sweep.settings import Setting
 from regretless.experiments.sweep.trials import Trial
 from regretless.experiments.sweep.tuning import Tuning
 from regretless.network.network import Network
+from regretless.privacy.guarantee import Guarantee
 from regretless.problem.problem import BaseProblem
 
 CONFIDENCE = 0.95
@@ -69,7 +70,7 @@ class Outcome:
     diverged: list[int | None]
     """The round in which each trial turned non-finite."""
     tuning: Tuning | None
-    privacy: Any
+    privacy: Guarantee | None
     """The guarantee of one trial, or None."""
     comparator_gap: float | None
     """The most that any trial's hindsight optimum can be off by."""
