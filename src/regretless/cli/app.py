@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from regretless import __version__
-from regretless.base.errors import RegretlessError
+from regretless.base.memory import as_expected
 from regretless.cli import algorithms, learn, node, predict, reproduce, run, schema
 from regretless.cli.ranks import as_rank
 from regretless.cli.terminal import configure_output, printable, warn
@@ -31,8 +31,7 @@ for command in (
     algorithms.algorithms,
     run.run,
     reproduce.reproduce,
-    node.cluster,
-    node.node,
+    *getattr(node, "COMMANDS", (node.cluster, node.node)),
 ):
     app.command()(command)
 
@@ -59,8 +58,11 @@ def main() -> None:
     try:
         with as_rank(shared=any(name in _SHARED_BY_RANKS for name in sys.argv[1:2])):
             app(prog_name="regretless")
-    except RegretlessError as error:
-        print(f"error: {printable(str(error))}", file=sys.stderr)
+    except BaseException as error:  # Polars' panics are no `Exception`.
+        expected = as_expected(error)
+        if expected is None:
+            raise
+        print(f"error: {printable(str(expected))}", file=sys.stderr)
         sys.exit(2)
 
 

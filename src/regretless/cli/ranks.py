@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from pathlib import Path
 
-from regretless.base.errors import RegretlessError
+from regretless.base.memory import as_expected
 from regretless.runtime.mpi.launcher import launch, without_mpi
 
 
@@ -52,4 +52,4 @@ def _silent() -> Iterator[None]:
         try:
             yield
         except Exception as error:
-            sys.exit(2 if isinstance(error, RegretlessError) else 1)
+            sys.exit(2 if as_expected(error) else 1)

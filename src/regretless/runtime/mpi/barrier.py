@@ -18,6 +18,7 @@ from typing import Any
 import numpy as np
 
 from regretless.base.errors import InputError, RegretlessError
+from regretless.base.memory import as_expected
 from regretless.runtime.mpi.wire import decoded, encoded
 from regretless.runtime.mpi.world import Deadline, World, world
 
@@ -95,8 +96,8 @@ class CheckedBarrier:
 
 def _described(error: BaseException) -> tuple[str, str]:
     for name, kind in _EXPECTED.items():
-        if isinstance(error, kind):
-            return name, str(error)
+        if isinstance(expected := as_expected(error), kind):
+            return name, str(expected)
     return "", "".join(traceback.format_exception(error)).rstrip()
 
 
