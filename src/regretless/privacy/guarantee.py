@@ -3,6 +3,7 @@
 from dataclasses import asdict, dataclass
 from typing import Any
 
+KNOWN_SEED = "anyone who knows or guesses the seed, who can subtract the noise"
 _ALWAYS_OUTSIDE = (
     "every loss, regret, score and comparison model that is computed from raw rows",
     "scaling statistics, category lists and settings that were chosen by looking at the rows",
@@ -11,8 +12,7 @@ _ALWAYS_OUTSIDE = (
 
 
 def outside_the_guarantee(*more: str, seeded: bool) -> tuple[str, ...]:
-    known_seed = ("anyone who knows or guesses the seed, who can subtract the noise",)
-    return (*(known_seed if seeded else ()), *more, *_ALWAYS_OUTSIDE)
+    return (*([KNOWN_SEED] if seeded else []), *more, *_ALWAYS_OUTSIDE)
 
 
 @dataclass(frozen=True, kw_only=True)
