@@ -9,9 +9,10 @@ from sklearn.preprocessing import StandardScaler, normalize
 
 from regretless.base.errors import InputError
 from regretless.data.columns.schema import parse_schema, read_schema
+from regretless.data.features.drafting import draft_schema
 from regretless.data.features.prediction_input import encoded_batches
 from regretless.data.formats.options import ReadOptions
-from regretless.data.rounds.dataset import InMemory, draft_schema
+from regretless.data.rounds.dataset import InMemory
 
 NORMAL = np.random.default_rng(0).normal(size=(300, 3))
 CLASSES = np.arange(300) % 2
@@ -90,7 +91,7 @@ def test_classes_and_categories_first_met_in_the_test_file(write, load):
     np.testing.assert_array_equal(found.tests[0][1], [np.nan, 1])
     assert "'r' is only in the test rows" in found.said
     found = load([train], test=[test], negative="q")
-    assert (found.schema.labels, list(found.tests[0][1])) == (["q", "not q"], [1, -1])
+    assert (found.schema.labels, list(found.tests[0][1])) == (["q", "p"], [1, -1])
 
 
 @pytest.mark.parametrize("zero_based", [False, True])
@@ -166,7 +167,7 @@ def test_a_drafted_schema_survives_json_and_names_differences(write):
     ("old", "new", "message"),
     [
         ('"range"', '"rnage"', r"unknown key 'columns\[0\].rnage'; did you mean 'range'"),
-        ('"format": 1', '"format": 2', "format 2.*upgrade"),
+        ('"format": 1', '"format": 3', "format 3.*upgrade"),
         ("[0, 100]", "[100, 0]", "lowest, highest"),
         ('"name": "age"', '"name": "age", "type": "nmber"', "did you mean 'number'"),
         ('"yes"', '"NO"', "listed twice"),

@@ -1,9 +1,12 @@
 """Flags that several commands share."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+
+if TYPE_CHECKING:
+    from regretless.data.formats.options import ReadOptions
 
 
 def _option(metavar: str, text: str) -> Any:
@@ -20,7 +23,8 @@ Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what is in
 Target = Annotated[
     str | None, _option("COL", "The column to predict: a name, a number from 1, or last (default).")
 ]
-Negative = Annotated[str | None, _option("LABEL", "One class; all other labels are the other.")]
+Negative = Annotated[str | None, _option("LABEL", "The negative class; all others are positive.")]
+Positive = Annotated[str | None, _option("LABEL", "The positive class; all others are negative.")]
 Ignore = Annotated[list[str] | None, _option("COL,...", "Columns to leave out.")]
 Site = Annotated[str | None, _option("COL", "The column that names each row's agent, or 'file'.")]
 Time = Annotated[list[str] | None, _option("COL,...", "Sort rows by these; hold out the latest.")]
@@ -39,6 +43,11 @@ Decimal = Annotated[str | None, _option("CHAR", "The decimal mark: . or ,")]
 Encoding = Annotated[str | None, _option("NAME", "The text encoding, such as cp1252.")]
 DateOrder = Annotated[str | None, _option("ORDER", "How to read 03/04/2020: dmy or mdy.")]
 Sheet = Annotated[str | None, _option("NAME", "The sheet of a workbook.")]
+Missing = Annotated[
+    list[str] | None,
+    _option("TEXT,...", "What counts as a gap, in place of NA, null and the like; '' for nothing."),
+]
+Keep = Annotated[list[str] | None, _option("COL,...", "Columns to copy to the output.")]
 
 Graph = Annotated[
     str | None,
@@ -61,13 +70,16 @@ Seed = Annotated[int | None, _option("S", "Decides the shuffle, faults and noise
 SchemaFile = Annotated[Path | None, _option("FILE", "The agreed encoding of the columns.")]
 
 
-def read_options(**flags: Any) -> Any:
+def split_commas(given: list[str] | None) -> tuple[str, ...]:
+    """Return the items of a flag that may be repeated, or hold several with commas between."""
+    return tuple(name.strip() for item in given or () for name in item.split(",") if name.strip())
+
+
+def read_options(**flags: Any) -> "ReadOptions":
     """Return the `ReadOptions` of the flags that were given."""
     from regretless.data.formats.options import ReadOptions
 
     def value(given: Any) -> Any:
-        if isinstance(given, list):
-            return tuple(name.strip() for item in given for name in item.split(",") if name.strip())
-        return given
+        return split_commas(given) if isinstance(given, list) else given
 
     return ReadOptions(**{name: value(given) for name, given in flags.items() if given is not None})

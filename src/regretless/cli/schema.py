@@ -8,6 +8,7 @@ def schema(
     data: flags.Files,
     target: flags.Target = None,
     negative: flags.Negative = None,
+    positive: flags.Positive = None,
     ignore: flags.Ignore = None,
     site: flags.Site = None,
     time: flags.Time = None,
@@ -23,7 +24,7 @@ def schema(
 ) -> None:
     """Draft the encoding of a table's columns, as JSON."""
     given = {name: value for name, value in locals().items() if name != "data"}
-    from regretless.data.rounds.dataset import draft_schema
+    from regretless.data.features.drafting import draft_schema
 
     configure_output(encoding="utf-8")
     print(draft_schema(data, options=flags.read_options(**given)).to_json().rstrip())

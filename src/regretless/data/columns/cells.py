@@ -35,6 +35,10 @@ class Words(NamedTuple):
     def spellings(self) -> list[str]:
         return list(json.loads(self.packed.tobytes()))
 
+    def cells(self) -> list[str]:
+        """Return each row's text."""
+        return list(np.array(self.spellings(), dtype=object)[self.codes])
+
 
 def as_text(column: pl.Series) -> pl.Series:
     if column.dtype.is_nested() or column.dtype in (pl.Object, pl.Binary):
@@ -43,6 +47,12 @@ def as_text(column: pl.Series) -> pl.Series:
             "leave it out with --ignore"
         )
     return (column.to_physical() if column.dtype == pl.Duration else column).cast(pl.String)
+
+
+def as_shown(column: pl.Series) -> pl.Series:
+    """Return cells as text. A workbook holds 1001 as 1001.0, which nobody typed."""
+    text = as_text(column)
+    return text.str.strip_suffix(".0") if column.dtype.is_float() else text
 
 
 def plain(column: pl.Series) -> pl.Series:

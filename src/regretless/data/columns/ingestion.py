@@ -25,10 +25,9 @@ from regretless.data.columns.spill import Spill
 from regretless.data.columns.survey import Conventions, Findings, Unsettled, survey
 from regretless.data.formats.blocks import Block
 from regretless.data.formats.diagnostics import Diagnostics, listed, quoted
-from regretless.data.formats.memory import MemorySource
 from regretless.data.formats.names import key, natural_order, tidy
 from regretless.data.formats.options import ReadOptions
-from regretless.data.formats.readers import Source, read_blocks
+from regretless.data.formats.readers import Source, read_blocks, site_name
 
 _SAMPLE_ROWS = 5000
 
@@ -155,7 +154,7 @@ def _declared(roles: Roles, options: ReadOptions, source: str) -> tuple[set[str]
     numeric = {find_column(c, names, "--numeric", source) for c in options.numeric}
     if options.task == "regression":
         numeric.add(str(roles.target))
-    elif options.task is not None or options.negative is not None:
+    elif (options.task, options.negative, options.positive) != (None, None, None):
         categorical.add(str(roles.target))
     return categorical, numeric
 
@@ -199,5 +198,5 @@ def _read(sources: Sequence[Source], ingested: Ingested) -> Ingested:
 
 
 def _file_names(sources: Sequence[Source]) -> list[str]:
-    stems = [s.name if isinstance(s, MemorySource) else s.plain_path.stem for s in sources]
+    stems = [site_name(source) for source in sources]
     return stems if len(set(stems)) == len(stems) else [source.name for source in sources]

@@ -1,7 +1,7 @@
 """Turning blocks of cells into numbers and words."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,17 +9,17 @@ import polars as pl
 
 from regretless.base.arrays import Floats
 from regretless.base.errors import InputError
-from regretless.data.columns.cells import Words, as_text, plain
+from regretless.data.columns.cells import Words, as_shown, as_text, plain
 from regretless.data.columns.number_reader import Misfit, NumberReader
 from regretless.data.columns.plan import ReadPlan
-from regretless.data.columns.roles import layout_of, pick_columns
+from regretless.data.columns.roles import kept_columns, layout_of, pick_columns, possible_sites
 from regretless.data.columns.survey import Conventions, Unsettled
 from regretless.data.formats.blocks import Block, Origin
 from regretless.data.formats.diagnostics import Diagnostics, listed, quoted
 from regretless.data.formats.limits import MAX_CLASSES
-from regretless.data.formats.names import GAPS, key
+from regretless.data.formats.names import key
 from regretless.data.formats.ragged import Ragged
-from regretless.data.formats.readers import Source, read_blocks
+from regretless.data.formats.readers import Source, read_blocks, site_name
 
 
 class Parsed(NamedTuple):
@@ -36,18 +36,23 @@ class Parsed(NamedTuple):
     sites: Words | None
     times: Floats
     """[rows, time columns]."""
+    kept: tuple[Words, ...] = ()
 
 
 def parse_source(source: Source, plan: ReadPlan, diagnostics: Diagnostics) -> Iterator[Parsed]:
-    parser = _Parser(plan, diagnostics, plan.report.conventions)
+    parser = BlockParser(plan, diagnostics, plan.report.conventions)
     for block in read_blocks(source, plan.options, plan.expected(), diagnostics):
+        if plan.options.site == "file":
+            name = source.name if source.name in plan.site_names else site_name(source)
+            block = replace(block, sites=pl.repeat(name, len(block), eager=True))
         parsed = parser.parse(block)
+        diagnostics.rows_used += len(parsed.origin.numbers)
         if len(parsed.origin.numbers):
             yield parsed
 
 
 @dataclass
-class _Parser:
+class BlockParser:
     """Reads one source, whose first rows may show other conventions than the plan's."""
 
     plan: ReadPlan
@@ -59,6 +64,10 @@ class _Parser:
     @property
     def _reader(self) -> NumberReader:
         return NumberReader(self.plan, self.conventions)
+
+    @property
+    def _by_file(self) -> bool:
+        return self.plan.options.site == "file"
 
     def parse(self, block: Block) -> Parsed:
         try:
@@ -81,7 +90,7 @@ class _Parser:
             raise misfit
         fitting = []
         for other in others:
-            trial = _Parser(self.plan, Diagnostics(), other, self.fixed | {misfit.kind})
+            trial = BlockParser(self.plan, Diagnostics(), other, self.fixed | {misfit.kind})
             try:
                 fitting.append((trial.parse(block), trial.conventions))
             except Misfit:
@@ -100,8 +109,9 @@ class _Parser:
             if block.targets is None:
                 raise InputError(f"{block.origin.source} has no targets")
             columns[roles.target] = block.targets.alias(roles.target)
-        sites = block.sites if roles.site is None else columns[roles.site]
-        gaps = self._gaps(block, columns, sites)
+        sites = possible_sites(block, roles) if roles.site is None else columns[roles.site]
+        training = roles.target is not None and not self.plan.scored and not self._by_file
+        gaps = self._gaps(columns, sites if training else None)
         if any(rows.any() for rows in gaps.values()):
             return self._parse_without(block, gaps)
         if not matrix and not self.fixed:
@@ -120,6 +130,7 @@ class _Parser:
             labels,
             None if sites is None else Words.of(sites),
             self._reader.numbers([columns[name] for name in roles.time], block),
+            tuple(Words.of(as_shown(column)) for column in kept_columns(block, roles)),
         )
 
     def _is_matrix(self, block: Block) -> bool:
@@ -138,16 +149,14 @@ class _Parser:
             )
         return True
 
-    def _gaps(
-        self, block: Block, columns: dict[str, pl.Series], sites: pl.Series | None
-    ) -> dict[str, pl.Series]:
+    def _gaps(self, columns: dict[str, pl.Series], sites: pl.Series | None) -> dict[str, pl.Series]:
         """Mark the rows that lack something which a row cannot do without."""
-        roles, found = self.plan.roles, {}
+        roles, gaps, found = self.plan.roles, self.plan.gaps, {}
         if roles.target is not None:
             numeric = self.plan.report.kinds[roles.target] == "number"
-            found["no target"] = _gaps_in(columns[roles.target], None if numeric else GAPS)
+            found["no target"] = _gaps_in(columns[roles.target], None if numeric else gaps)
         if sites is not None:
-            found["no site"] = _gaps_in(sites, GAPS - {"na"})  # NA is also a region.
+            found["no site"] = _gaps_in(sites, gaps - {"na"})  # NA is also a region.
         for name in roles.time:
             found[f"no time in {quoted(name)}"] = _gaps_in(columns[name], None)
         return found

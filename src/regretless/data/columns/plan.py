@@ -1,10 +1,12 @@
 """How the sources of one data set are to be read."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from regretless.data.columns.roles import Roles, expected_names, roles_from_schema
 from regretless.data.columns.schema import Schema
 from regretless.data.columns.survey import Conventions, Findings, Kind
+from regretless.data.formats.names import GAPS, key
 from regretless.data.formats.options import ReadOptions
 
 
@@ -18,6 +20,12 @@ class ReadPlan:
     private: bool = False
     dimension: int | None = None
     """The width that a matrix must have, if that is known."""
+    schema: Schema | None = None
+    """The schema, if one was given. No option can then change how a column is encoded."""
+    site_names: tuple[str, ...] = ()
+    """The sites that training has named, if it is over."""
+    scored: bool = False
+    """Whether the rows are test rows, which can do without a site."""
 
     @classmethod
     def from_schema(
@@ -35,16 +43,26 @@ class ReadPlan:
         has_words = any(column.categories for column in schema.columns)
         if options.header is None and nameless and (private or has_words):
             options = replace(options, header=False)
-        return cls(options, roles, Findings(kinds, units, conventions), private, dimension)
+        if options.missing is None:
+            options = replace(options, missing=schema.missing)
+        return cls(options, roles, Findings(kinds, units, conventions), private, dimension, schema)
+
+    @property
+    def gaps(self) -> frozenset[str]:
+        """The keys of the cells that are gaps among labels and categories."""
+        missing = self.options.missing
+        return GAPS if missing is None else frozenset(["", *map(key, missing)])
 
     def features(self, *kinds: Kind) -> list[str]:
         return [name for name in self.roles.features if self.report.kinds[name] in kinds]
 
-    def for_test_rows(self, schema: Schema) -> "ReadPlan":
-        """Test rows need only the schema's columns: no site, no time and no identifier."""
+    def for_test_rows(self, schema: Schema, site_names: Sequence[str] = ()) -> "ReadPlan":
+        """Test rows need only the schema's columns, and name their sites only if they can."""
         roles = roles_from_schema(schema, self.options)
-        roles = replace(roles, layouts=self.roles.layouts + roles.layouts)
-        return ReadPlan.from_schema(schema, roles, self.options, self.private)
+        layouts = self.roles.layouts + roles.layouts
+        roles = replace(roles, layouts=layouts, possible_site=self.roles.site)
+        plan = ReadPlan.from_schema(schema, roles, self.options, self.private)
+        return replace(plan, site_names=tuple(site_names), scored=True)
 
     def expected(self) -> set[str]:
         return expected_names(self.options, self.roles.needed())

@@ -1,13 +1,14 @@
 """Which column is the target, a feature, the site or the time, and where a file has it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import polars as pl
 
 from regretless.base.errors import InputError, suggest
 from regretless.data.columns.cells import as_text
-from regretless.data.columns.schema import Schema
+from regretless.data.columns.classes import chosen_classes
+from regretless.data.columns.schema import Schema, Target
 from regretless.data.formats.blocks import Block
 from regretless.data.formats.diagnostics import counted, listed, quoted
 from regretless.data.formats.names import key, unnamed
@@ -26,6 +27,12 @@ class Roles:
     """The orders of columns that a file without a header may have, likeliest first."""
     indexed: bool = False
     """Whether features are known by number and not by name."""
+    possible_site: str | None = None
+    """A column that names sites, which new rows may lack or leave empty."""
+    kept: tuple[str, ...] = ()
+    """Columns whose text is handed on as it is."""
+    optional: frozenset[str] = frozenset()
+    """Features that a file may lack."""
 
     def needed(self) -> list[str]:
         names = (*self.features, self.target, self.site, *self.time)
@@ -110,17 +117,14 @@ def roles_from_schema(schema: Schema, options: ReadOptions, labelled: bool = Tru
         features,
         layouts=tuple(layout for layout in layouts if layout),
         indexed=schema.indexed is not None,
+        optional=frozenset(column.name for column in schema.columns if column.optional),
     )
 
 
 def fit_to_options(schema: Schema, block: Block, options: ReadOptions) -> tuple[Schema, Roles]:
     """Apply the options to a given schema: what they set aside is no feature."""
     _require_same_task(schema, options)
-    if options.negative is not None and not (
-        schema.task == "binary" and key(schema.labels[0]) == key(options.negative)
-    ):
-        negative = {"negative": options.negative, "labels": ()}
-        schema = schema.model_copy(update={"target": schema.target.model_copy(update=negative)})
+    schema = _with_chosen_classes(schema, options)
     roles = roles_from_schema(schema, options)
     if _is_matrix(block, options):
         return schema, roles
@@ -139,18 +143,32 @@ def fit_to_options(schema: Schema, block: Block, options: ReadOptions) -> tuple[
         layout = schema.layout or tuple(names)
         schema = schema.model_copy(update={"columns": columns, "layout": layout, "indexed": None})
     features = tuple(column.name for column in columns)
-    return schema, Roles(roles.target, features, site, time, roles.layouts, bool(schema.indexed))
+    indexed = bool(schema.indexed)
+    return schema, replace(roles, features=features, site=site, time=time, indexed=indexed)
 
 
 def _require_same_task(schema: Schema, options: ReadOptions) -> None:
-    if options.negative is None:
-        if options.task not in (None, schema.task) and (options.task, schema.task) != (
-            "multiclass",
-            "binary",
-        ):
-            raise InputError(f"--task is {options.task}, but the schema is for {schema.task}")
-    elif key(options.negative) not in map(key, schema.labels):
-        raise InputError(f"--negative {quoted(options.negative)} is not a label of the schema")
+    if options.negative is not None or options.positive is not None:
+        return
+    if options.task not in (None, schema.task, "multiclass" if schema.labels else None):
+        raise InputError(f"--task is {options.task}, but the schema is for {schema.task}")
+
+
+def _with_chosen_classes(schema: Schema, options: ReadOptions) -> Schema:
+    chosen = chosen_classes(schema.labels, options, "the schema")
+    if chosen is None:
+        return schema
+    target = Target(name=schema.target_name, **chosen)
+    side = 0 if options.negative is not None else 1
+    if schema.task == "binary" and schema.labels[side] == target.classes[side]:
+        return schema
+    if not schema.target.labels:  # "not x" is no label that a row could have.
+        raise InputError(
+            f"the schema's positive class is {quoted(schema.labels[1])}; it cannot change"
+        )
+    if options.as_released:
+        target = Target(name=schema.target_name, negative=options.negative)
+    return schema.model_copy(update={"target": target})
 
 
 def pick_columns(block: Block, roles: Roles) -> dict[str, pl.Series]:
@@ -161,13 +179,37 @@ def pick_columns(block: Block, roles: Roles) -> dict[str, pl.Series]:
     present = dict(zip(map(key, _names_in(block, roles)), table, strict=False))
     wanted = {name: beside.get(name, present.get(key(name))) for name in roles.needed()}
     absent = [name for name, column in wanted.items() if column is None]
-    if absent and not (block.omits_gaps and len(absent) < len(wanted)):
+    required = [name for name in absent if name not in roles.optional]
+    if required and not (block.omits_gaps and len(absent) < len(wanted)):
         raise InputError(
-            f"{block.origin.source} lacks the column{'s' * (len(absent) > 1)} {listed(absent)}; "
-            f"it has {listed(_names_in(block, roles), 20)}"
+            f"{block.origin.source} lacks the column{'s' * (len(required) > 1)} "
+            f"{listed(required)}; it has {listed(_names_in(block, roles), 20)}"
         )
     gaps = pl.repeat(None, len(block), dtype=pl.String, eager=True) if absent else pl.Series()
     return {name: (gaps if found is None else found).alias(name) for name, found in wanted.items()}
+
+
+def possible_sites(block: Block, roles: Roles) -> pl.Series | None:
+    if roles.possible_site is None or isinstance(block.cells, Ragged):
+        return block.sites
+    columns = zip(map(key, _names_in(block, roles)), as_table(block), strict=False)
+    return dict(columns).get(key(roles.possible_site), block.sites)
+
+
+def kept_columns(block: Block, roles: Roles) -> list[pl.Series]:
+    if not roles.kept:
+        return []
+    source = block.origin.source
+    if isinstance(block.cells, Ragged):
+        raise InputError(f"--keep: {source} has sparse rows without columns")
+    table, names = as_table(block), _names_in(block, roles)
+    found = []
+    for name in roles.kept:
+        if block.omits_gaps and block.origin.numbers[0] > 1 and key(name) not in map(key, names):
+            found.append(pl.repeat("", len(block), eager=True))  # Earlier lines had this key.
+        else:
+            found.append(table.to_series(names.index(find_column(name, names, "--keep", source))))
+    return found
 
 
 def _names_in(block: Block, roles: Roles) -> list[str]:

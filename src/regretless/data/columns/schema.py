@@ -2,8 +2,9 @@
 
 import json
 import math
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,13 +12,15 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 
 from regretless.base.arrays import Floats
 from regretless.base.errors import InputError
+from regretless.data.columns.calendar import STEPS, WAVES, CalendarPart
 from regretless.data.formats.diagnostics import quoted
 from regretless.data.formats.limits import MAX_CLASSES, MAX_FEATURE_INDEX, MAX_WEIGHTS
-from regretless.data.formats.names import key
+from regretless.data.formats.names import key, text_key
 from regretless.data.formats.text import read_text
 from regretless.data.formats.validation import explain
 
-FORMAT = 1
+FORMAT = 2
+"""The newest format. A schema that uses nothing new is still written as format 1."""
 WIDE = 1000
 """Above this many features, rows that are mostly zero stay sparse."""
 
@@ -32,12 +35,28 @@ Positive = Annotated[float, Field(gt=0)]
 Share = Annotated[float, Field(ge=0, le=1)]
 
 
-def _require_distinct(words: tuple[str, ...], what: str) -> None:
+class Feature(NamedTuple):
+    """One entry of an encoded row."""
+
+    column: str
+    term: str
+    """Empty for the column's own number, and else a category or a part of the calendar."""
+    share: float | None = None
+    """For a 0/1 feature, the share that centres it."""
+
+    @property
+    def name(self) -> str:
+        if self.share is not None:
+            return f"{self.column}={self.term}"
+        return f"{self.column}: {self.term}" if self.term else self.column
+
+
+def _require_distinct(words: tuple[str, ...], what: str, same: Callable[[str], str]) -> None:
     seen = set()
     for word in words:
-        if key(word) in seen:
+        if same(word) in seen:
             raise ValueError(f"{what} {quoted(word)} is listed twice (case and padding aside)")
-        seen.add(key(word))
+        seen.add(same(word))
 
 
 class _Part(BaseModel):
@@ -81,6 +100,10 @@ class Column(_Scaled):
     """If given, categories that are not listed share one feature, centred by this share."""
     gaps: Share | None = None
     """If given, a feature marks gaps, centred by this share."""
+    calendar: tuple[CalendarPart, ...] = ()
+    """What a date gives beside its number of seconds."""
+    optional: bool = False
+    """Whether a file may lack the column, which is then all gaps."""
 
     @model_validator(mode="before")
     @classmethod
@@ -98,13 +121,14 @@ class Column(_Scaled):
                 raise ValueError(f"column {name} needs its 'categories'")
             if self.shares is not None and len(self.shares) != len(self.categories):
                 raise ValueError(f"column {name} needs one of 'shares' for each category")
-            _require_distinct(self.categories, "category")
+            _require_distinct(self.categories, "category", text_key)
             foreign = ["range", "centre", "scale", "log", "unit"]
         elif self.range is None and self.scale is None:
             raise ValueError(f"column {name} needs a 'range', or a 'centre' and a 'scale'")
         else:
             foreign = ["categories", "shares", "other"]
-        for field in foreign:
+        _require_distinct(self.calendar, "calendar part", str)
+        for field in foreign + ["calendar"] * (self.type != "date"):
             if getattr(self, field) not in (None, ()):
                 raise ValueError(f"column {name} is a {self.type}, so it takes no {field!r}")
         return self
@@ -112,29 +136,55 @@ class Column(_Scaled):
     def transformed(self, value: float) -> float:
         return math.copysign(math.log1p(abs(value) / self.log), value) if self.log else value
 
+    def marks(self) -> list[Feature]:
+        """List the 0/1 features: categories or the calendar's steps, then others, then gaps."""
+        shares = self.shares or [1 / len(self.categories) for _ in self.categories]
+        found: list[tuple[str, float | None]] = list(zip(self.categories, shares, strict=True))
+        for part in self.calendar:
+            steps = STEPS.get(part, [])
+            found += [(step, 1 / len(steps)) for step in steps]
+        found += [("(other)", self.other), ("(gap)", self.gaps)]
+        return [Feature(self.name, term, share) for term, share in found if share is not None]
+
     def indicators(self) -> list[tuple[str, float]]:
         """Name this column's 0/1 features, each with the share that centres it."""
-        shares = self.shares or [1 / len(self.categories) for _ in self.categories]
-        found = [(f"{self.name}={c}", s) for c, s in zip(self.categories, shares, strict=True)]
-        extra = ((f"{self.name}=(other)", self.other), (f"{self.name}=(gap)", self.gaps))
-        return found + [(name, share) for name, share in extra if share is not None]
+        return [(mark.name, mark.share or 0.0) for mark in self.marks()]
+
+    def waves(self) -> list[Feature]:
+        return [Feature(self.name, wave) for wave in WAVES if "day of year" in self.calendar]
 
 
 class Target(_Scaled):
     labels: tuple[Word, ...] = Field(default=(), max_length=MAX_CLASSES)
     """The classes; of two, the negative one comes first."""
     negative: Word | None = None
-    """In place of `labels`: this label against all others."""
+    """This label against all others. Two `labels` beside it give the classes their names."""
+    positive: Word | None = None
+    """Likewise, with all others as the negative class."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         numeric = self.range is not None or self.scale is not None
-        if bool(self.labels) + (self.negative is not None) + numeric != 1:
-            raise ValueError("give one of 'labels', 'negative' or, for a number, 'range'")
+        singled = [word for word in (self.negative, self.positive) if word is not None]
+        if len(singled) > 1 or bool(self.labels or singled) == numeric:
+            raise ValueError(
+                "give one of 'labels', 'negative', 'positive' or, for a number, 'range'"
+            )
+        place = self.positive is not None
+        if singled and self.labels and (len(self.labels) != 2 or self.labels[place] != singled[0]):
+            raise ValueError("beside 'negative' or 'positive', 'labels' is [negative, positive]")
         if len(self.labels) == 1:
             raise ValueError("'labels' needs at least two classes")
-        _require_distinct(self.labels, "label")
+        _require_distinct(self.labels, "label", text_key)
         return self
+
+    @property
+    def classes(self) -> list[str]:
+        if self.negative is not None and not self.labels:
+            return [self.negative, f"not {self.negative}"]
+        if self.positive is not None and not self.labels:
+            return [f"not {self.positive}", self.positive]
+        return list(self.labels)
 
 
 class Indexed(_Part):
@@ -148,18 +198,51 @@ class Indexed(_Part):
 
 
 class Schema(_Part):
-    """All that is needed to turn a row into features, and a prediction back into a label."""
+    """All that is needed to turn a row into features, and a prediction back into a label.
 
-    format: Literal[1] = 1
+    Attributes:
+        target: The column to predict, with its labels or its scale.
+        columns: How each feature column of a table is encoded.
+        indexed: For LIBSVM files and matrices, the number of features and their scale.
+        sparse: Whether encoded rows stay sparse, with their 0/1 features uncentred.
+        layout: Every column of the training files in order, for files without a header.
+        decimal: The decimal mark.
+        date_order: "dmy" or "mdy", for dates that leave it open.
+        missing: The cells that are gaps, if not the usual ones.
+        from_rows: What in the schema was read from rows of data, and so is not private.
+
+    Examples:
+        >>> from regretless.data.columns.schema import Schema
+        >>> schema = Schema.model_validate({
+        ...     "target": {"name": "ill", "labels": ["no", "yes"]},
+        ...     "columns": [{"name": "age", "range": [0, 100]}],
+        ... })
+        >>> schema.task, schema.feature_names
+        ('binary', ['age', '(intercept)'])
+    """
+
     target: Target
     columns: tuple[Column, ...] = ()
     indexed: Indexed | None = None
     """Used as they are, unless `columns` has an entry for each."""
     sparse: bool = False
     layout: tuple[Word, ...] = ()
-    """Every column of the training files in order, for files without a header."""
     decimal: Literal[".", ","] = "."
     date_order: Literal["dmy", "mdy"] | None = None
+    missing: tuple[Word, ...] | None = None
+    from_rows: tuple[str, ...] = ()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _check_format(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        if given.get("format", 1) not in range(1, FORMAT + 1):
+            raise ValueError(
+                f"the format is {given['format']!r}, but this version of regretless reads "
+                f"formats 1 to {FORMAT}"
+            )
+        return {name: value for name, value in given.items() if name != "format"}
 
     @model_validator(mode="before")
     @classmethod
@@ -181,7 +264,8 @@ class Schema(_Part):
             and not numbers == len(self.columns) == self.indexed.dimension
         ):
             raise ValueError("with 'indexed', 'columns' needs one number column for each index")
-        _require_distinct((*(column.name for column in self.columns), self.target.name), "column")
+        names = (*(column.name for column in self.columns), self.target.name)
+        _require_distinct(names, "column", key)
         weights = self.features * (len(self.labels) if self.task == "multiclass" else 1)
         if weights > MAX_WEIGHTS:
             raise ValueError(
@@ -190,13 +274,27 @@ class Schema(_Part):
         return self
 
     @property
+    def format(self) -> int:
+        """The oldest format that can hold this schema."""
+        target = self.target
+        lists = [target.labels, *(column.categories for column in self.columns)]
+        newer = (
+            self.from_rows
+            or self.missing is not None
+            or target.positive is not None
+            or (target.negative is not None and target.labels)
+            or any(column.calendar or column.optional for column in self.columns)
+            or any(len(set(map(key, words))) < len(words) for words in lists)
+        )
+        return 2 if newer else 1
+
+    @property
     def task(self) -> str:
         return {0: "regression", 2: "binary"}.get(len(self.labels), "multiclass")
 
     @property
     def labels(self) -> list[str]:
-        negative = self.target.negative
-        return list(self.target.labels) if negative is None else [negative, f"not {negative}"]
+        return self.target.classes
 
     @property
     def target_name(self) -> str:
@@ -211,13 +309,33 @@ class Schema(_Part):
 
     @property
     def feature_names(self) -> list[str]:
-        """Numbers and dates come first, then the 0/1 features, then the intercept."""
+        return [*(feature.name for feature in self.terms()), "(intercept)"]
+
+    def terms(self) -> list[Feature]:
+        """List the features before the intercept: numbers and dates, waves, then 0/1 features."""
         if self.indexed and not self.columns:
             first = self.indexed.first_index
-            return [*(f"column {i + first}" for i in range(self.indexed.dimension)), "(intercept)"]
-        numbers = [column.name for column in self.columns if column.type != "category"]
-        indicators = [name for column in self.columns for name, _ in column.indicators()]
-        return [*numbers, *indicators, "(intercept)"]
+            return [Feature(f"column {i + first}", "") for i in range(self.indexed.dimension)]
+        numbers = [Feature(c.name, "") for c in self.columns if c.type != "category"]
+        waves = [wave for column in self.columns for wave in column.waves()]
+        return numbers + waves + [mark for column in self.columns for mark in column.marks()]
+
+    def column_features(self) -> dict[str, list[int]]:
+        """Return the positions of each column's features, in the order of the columns."""
+        found: dict[str, list[int]] = {column.name: [] for column in self.columns}
+        for position, feature in enumerate(self.terms()):
+            found.setdefault(feature.column, []).append(position)
+        return found
+
+    def read_from_rows(self) -> tuple[str, ...]:
+        """List what came from rows of data. It is empty for a schema of public knowledge.
+
+        A draft that bears no mark, as those of release 0.1.0, is known by its unrounded numbers.
+        """
+        numbers = [x for part in (self.target, *self.columns) for x in (part.centre, part.scale)]
+        numbers += [share for column in self.columns for share in column.shares or ()]
+        measured = self.layout and any(x and float(f"{x:.10g}") != x for x in numbers)
+        return self.from_rows or (("centres, scales or shares",) if measured else ())
 
     def decode_targets(self, numbers: ArrayLike) -> Floats:
         """Turn standardised predictions back into the target's own unit."""
@@ -225,7 +343,7 @@ class Schema(_Part):
         return np.asarray(numbers, dtype=np.float64) * scale + centre
 
     def to_json(self) -> str:
-        content = {"format": FORMAT, **self.model_dump(mode="json", exclude_defaults=True)}
+        content = {"format": self.format, **self.model_dump(mode="json", exclude_defaults=True)}
         if self.indexed:
             content["sparse"] = self.sparse
         return json.dumps(content, indent=2, ensure_ascii=False) + "\n"
@@ -244,7 +362,8 @@ class Schema(_Part):
         found += [f"column {quoted(name)} is only in the second schema" for name in extra]
         if mine != theirs and sorted(mine) == sorted(theirs):
             found.append("the columns are in another order")
-        return found + _changed("the schema", self, other, ("target", "columns", "layout"))
+        aside = ("target", "columns", "layout", "from_rows")
+        return found + _changed("the schema", self, other, aside)
 
 
 def _changed(what: str, first: _Part, second: _Part, aside: tuple[str, ...] = ()) -> list[str]:
@@ -262,7 +381,7 @@ def parse_schema(content: Any, source: Path | str) -> Schema:
     if isinstance(version, int) and version > FORMAT:
         raise InputError(
             f"{source} is a schema of format {version}, but this version of regretless reads "
-            f"format {FORMAT}; upgrade regretless"
+            f"formats up to {FORMAT}; upgrade regretless"
         )
     try:
         return Schema.model_validate(content)

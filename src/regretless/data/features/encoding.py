@@ -7,14 +7,16 @@ import numpy as np
 
 from regretless.base.arrays import Floats, Ints
 from regretless.base.errors import InputError
+from regretless.data.columns.calendar import STEPS, step_of, waves_of
 from regretless.data.columns.cells import Words
 from regretless.data.columns.parsing import Parsed
 from regretless.data.columns.plan import ReadPlan
 from regretless.data.columns.schema import Column, Schema
+from regretless.data.features.fit import SchemaFit
 from regretless.data.features.scaling import signed_log
 from regretless.data.formats.blocks import Origin
 from regretless.data.formats.diagnostics import Diagnostics, listed, quoted
-from regretless.data.formats.names import GAPS, key
+from regretless.data.formats.names import Vocabulary, key, tidy
 from regretless.data.formats.ragged import Ragged
 
 BOUND = 8.0
@@ -54,11 +56,13 @@ def positioned(rows: Ragged, first_index: int, dimension: int, origin: Origin) -
 
 
 class Encoder:
-    """Encodes blocks that were parsed by `plan`."""
+    """Encodes blocks that were parsed by `plan`. Its `fit` counts what is unlike the schema."""
 
     def __init__(self, schema: Schema, plan: ReadPlan) -> None:
         self.schema = schema
+        self.fit = SchemaFit(schema)
         self._features = schema.features
+        self._gaps = plan.gaps
         numbers = [column for column in schema.columns if column.type != "category"]
         parsed = plan.features("number", "date") or [column.name for column in numbers]
         place = {name: position for position, name in enumerate(parsed)}
@@ -70,33 +74,39 @@ class Encoder:
         )
         self._logs = [(position, c.log) for position, c in enumerate(numbers) if c.log]
         self._number_at = {column.name: position for position, column in enumerate(numbers)}
+        self._seasonal = [position for position, column in enumerate(numbers) if column.waves()]
         self._categories = {
-            column.name: {key(word): position for position, word in enumerate(column.categories)}
-            for column in schema.columns
+            c.name: Vocabulary(c.categories) for c in schema.columns if c.categories
         }
-        self._labels = {key(label): position for position, label in enumerate(schema.target.labels)}
+        self._labels = Vocabulary(schema.labels)
+        leading = len(numbers) + sum(len(column.waves()) for column in numbers)
         self._indicators: list[tuple[Column, int, int]] = []
         shares: list[float] = []
         for column in schema.columns:
             if own := [share for _, share in column.indicators()]:
-                self._indicators.append((column, len(numbers) + len(shares), len(own)))
+                self._indicators.append((column, leading + len(shares), len(own)))
                 shares += own
         self._background = np.append(-np.array(shares), 1.0)
 
     def encode(self, block: Parsed, targets: Floats) -> Encoded:
         cells, indexed = block.numbers, self.schema.indexed
+        self.fit.rows += len(targets)
         if isinstance(cells, Ragged):
             assert indexed is not None
-            first = indexed.first_index * block.from_file
+            first, entries_before = indexed.first_index * block.from_file, len(cells.values)
             cells = positioned(cells, first, indexed.dimension, block.origin)
+            self.fit.add_entries(entries_before, entries_before - len(cells.values))
         if not self.schema.columns:
             return Encoded(*self._unnamed(cells), targets)
         if isinstance(cells, Ragged):
             cells = cells.dense(len(self._picked))
         numbers = cells.T[self._picked].T
         gaps = np.isnan(numbers)
-        entries = self._marks(block, gaps)
+        entries = self._marks(block, numbers, gaps)
+        waves = [waves_of(numbers[:, position]) for position in self._seasonal]
         numbers = self._scaled(numbers, gaps)
+        if waves:
+            numbers = np.hstack([numbers, *waves])
         if self.schema.sparse:
             return Encoded(numbers[:, :0], _beside(_non_zeros(numbers), entries), targets)
         return Encoded(np.ascontiguousarray(numbers), entries, targets)
@@ -108,13 +118,14 @@ class Encoder:
             centre, scale = target.centre_and_scale()
             # Test targets are never clipped: scores must be about the truth.
             clipped = np.clip(block.amounts, *(target.range or (-np.inf, np.inf)))
+            far = np.abs(block.amounts - centre) > BOUND * scale
+            outside = clipped != block.amounts if target.range else far
+            self.fit.add_targets(len(outside), int(outside.sum()))
             return (np.where(training, clipped, block.amounts) - centre) / scale
         assert block.labels is not None
         spellings, codes = block.labels.spellings(), block.labels.codes
-        if target.negative is not None:
-            values = [float(key(word) != key(target.negative)) for word in spellings]
-        else:
-            values = [self._labels.get(key(word), np.nan) for word in spellings]
+        rest = 1 if target.negative is not None else 0 if target.positive is not None else np.nan
+        values = [rest if found is None else found for found in map(self._labels.find, spellings)]
         targets: Floats = np.array(values, dtype=np.float64)[codes]
         if len(strays := np.flatnonzero(np.isnan(targets) & training)):
             raise InputError(
@@ -151,34 +162,51 @@ class Encoder:
             yield self.expand(part), part.targets
 
     def _scaled(self, numbers: Floats, gaps: Any) -> Floats:
+        outside = np.zeros_like(gaps)
         if np.isfinite(self._range).any():
+            outside = (numbers < self._range[0]) | (numbers > self._range[1])
             np.clip(numbers, *self._range, out=numbers)
         for position, unit in self._logs:
             numbers[:, position] = signed_log(numbers[:, position], unit)
         with np.errstate(over="ignore"):
             numbers -= self._centre
             numbers /= self._scale
+        outside |= (numbers < -BOUND) | (numbers > BOUND)
+        self.fit.add_numbers(numbers, gaps.sum(axis=0), outside.sum(axis=0))
         numbers[gaps] = 0
         return np.clip(numbers, -BOUND, BOUND, out=numbers)
 
-    def _marks(self, block: Parsed, gaps: Any) -> Ragged:
-        """Find the 0/1 features that are 1: at most one for each column."""
-        marks = np.empty((len(gaps), len(self._indicators)), np.int32)
-        for position, (column, first, count) in enumerate(self._indicators):
+    def _marks(self, block: Parsed, numbers: Floats, gaps: Any) -> Ragged:
+        """Find the 0/1 features that are 1: at most one for a column or a part of the calendar."""
+        groups = []
+        for column, first, count in self._indicators:
             if column.type == "category":
                 own = self._category(column, block.words[self._words[column.name]], count)
-            else:
-                own = np.where(gaps[:, self._number_at[column.name]], 0, _NONE)
-            marks[:, position] = np.where(own == _NONE, _NONE, first + own)
+                groups.append(np.where(own == _NONE, _NONE, first + own))
+                continue
+            position = self._number_at[column.name]
+            absent, start = gaps[:, position], first
+            for part in (part for part in column.calendar if part in STEPS):
+                step = step_of(np.nan_to_num(numbers[:, position]), part)
+                groups.append(np.where(absent, _NONE, start + step))
+                start += len(STEPS[part])
+            if column.gaps is not None:
+                groups.append(np.where(absent, start, _NONE))
+        marks = np.array(groups, np.int32).reshape(len(groups), len(gaps)).T
         present = marks != _NONE
         return Ragged(present.sum(axis=1, dtype=np.int32), marks[present], np.ones(present.sum()))
 
     def _category(self, column: Column, words: Words, count: int) -> Ints:
-        known = self._categories[column.name]
-        other = _NONE if column.other is None else len(known)
-        gap = _NONE if column.gaps is None else count - 1
-        keys = map(key, words.spellings())
-        places: Ints = np.array([known.get(word, gap if word in GAPS else other) for word in keys])
+        spellings = words.spellings()
+        found = [self._categories[column.name].find(word) for word in spellings]
+        places = np.array([_NONE if place is None else place for place in found], np.int64)
+        gaps = (places == _NONE) & np.array([key(word) in self._gaps for word in spellings], bool)
+        unseen = (places == _NONE) & ~gaps
+        rows = np.bincount(words.codes, minlength=len(spellings))
+        examples = [tidy(spellings[code]) for code in np.flatnonzero(unseen)[:3]]
+        self.fit.add_words(column.name, int(rows[gaps].sum()), int(rows[unseen].sum()), examples)
+        places[unseen] = _NONE if column.other is None else len(column.categories)
+        places[gaps] = _NONE if column.gaps is None else count - 1
         return places[words.codes]
 
     def _unnamed(self, cells: Floats | Ragged) -> tuple[Floats, Ragged]:

@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 
 from regretless.base.arrays import Floats
-from regretless.base.errors import InputError, suggest
+from regretless.base.errors import InputError
+from regretless.data.columns.calendar import varying_parts
+from regretless.data.columns.classes import chosen_classes
 from regretless.data.columns.ingestion import Ingested
 from regretless.data.columns.roles import find_column
 from regretless.data.columns.schema import WIDE, Schema, parse_schema
@@ -15,8 +17,9 @@ from regretless.data.features.encoding import positioned
 from regretless.data.features.scaling import centre_and_scale, choose_scaling
 from regretless.data.features.statistics import NumberSummary, WordCounts
 from regretless.data.formats.diagnostics import counted, listed, quoted
+from regretless.data.formats.labels import negative_first
 from regretless.data.formats.limits import MAX_CLASSES, MAX_COLUMNS
-from regretless.data.formats.names import key, natural_order, unnamed
+from regretless.data.formats.names import natural_order, unnamed
 from regretless.data.formats.ragged import Ragged
 
 _CATEGORY_CAP = 200
@@ -65,7 +68,28 @@ def infer_schema(
         content |= _columns(ingested, names, numbers, words, rows, with_ranges)
     if plan.roles.layouts:
         content["layout"] = plan.roles.layouts[0]
+    content["missing"] = plan.options.missing
+    if (with_ranges or plan.private) and not plan.options.as_released:
+        content["from_rows"] = _read_from_rows(content, ingested)
     return parse_schema(content, "the training rows")
+
+
+def _read_from_rows(content: Entry, ingested: Ingested) -> list[str]:
+    plan, target, indexed = ingested.plan, content["target"], content["indexed"]
+    columns = content.get("columns", [])
+    numbered = bool(indexed) and plan.dimension is None
+    found = {
+        "the number of features": numbered,
+        "the first feature index": numbered,
+        "the task": plan.options.task != "regression",
+        "the labels": "scale" not in target,
+        "the target's centre and scale": "centre" in target,
+        "the columns' types": columns and not indexed,
+        "ranges": any(column.get("range") for column in columns),
+        "centres and scales": any("scale" in part for part in (*columns, indexed or {})),
+        "categories and their shares": any("categories" in column for column in columns),
+    }
+    return [what for what, was_read in found.items() if was_read]
 
 
 def _indexed(ingested: Ingested, training: Any) -> tuple[Entry, bool]:
@@ -104,14 +128,8 @@ def _target(
             f"the target {quoted(name)} has only one class or value, {quoted(classes[0])}, in the "
             "training rows; there is nothing to learn (is --target the right column?)"
         )
-    if options.negative is not None:
-        negative = next((c for c in classes if key(c) == key(options.negative)), None)
-        if negative is None:
-            raise InputError(
-                f"--negative: no training row has the label {quoted(options.negative)}; "
-                + suggest(options.negative, classes)
-            )
-        return {"name": name, "negative": negative}
+    if chosen := chosen_classes(classes, options, "any training row"):
+        return {"name": name, **chosen}
     if plan.report.kinds[name] == "number":
         values = np.sort(amounts.samples()[0])
         if options.task == "regression" or not _are_classes(values, counts):
@@ -132,8 +150,10 @@ def _target(
     if options.task == "binary" and len(classes) > 2:
         raise InputError(
             f"--task binary needs two labels, but {quoted(name)} has {listed(classes)}; "
-            "--negative sets one against the others"
+            "--positive sets one against the others"
         )
+    if len(classes) == 2 and not options.as_released:
+        classes = negative_first(classes)
     return {"name": name, "labels": classes}
 
 
@@ -158,6 +178,7 @@ def _columns(
     plan, diagnostics = ingested.plan, ingested.diagnostics
     found = {n: c for n, counts in words.items() if (c := _category(n, counts, rows, ingested))}
     samples = numbers.samples() if names else []
+    with_calendar = plan.options.calendar is True and not plan.options.as_released
     width = len(names) + sum(len(column["categories"]) for column in found.values())
     filled = len(found) + sum(np.count_nonzero(s) / max(1, len(s)) for s in samples)
     sparse = bool(width > WIDE and filled < _DENSE_SHARE * width)
@@ -177,6 +198,8 @@ def _columns(
             "unit": plan.report.units.get(name),
             **choose_scaling(sample, low, high, sparse)._asdict(),
         }
+        if found[name]["type"] == "date" and with_calendar:
+            found[name]["calendar"] = varying_parts(sample)
     if not found:
         raise InputError(
             "no column is left to learn from: each is empty or looks like an identifier "

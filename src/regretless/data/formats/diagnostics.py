@@ -5,16 +5,24 @@ from collections.abc import Sequence
 
 from regretless.base.errors import InputError
 
+_NO_DATA = ("empty", "comment", "repeated header", "totals")
+_MANY_LOST = 0.1
+
 
 class Diagnostics:
     """Collects notes, warnings and skipped rows, each said once."""
 
     def __init__(self, private: bool = False) -> None:
-        self._private = private
+        self.private = private
+        self.rows_used = 0
+        """The rows that were parsed and handed on."""
+        self.open_quote: str | None = None
+        """Where a quote opened that a live source has not closed yet."""
         self._notes: dict[str, None] = {}
         self._warnings: dict[str, None] = {}
         self._skipped: Counter[str] = Counter()
         self._first: dict[str, str] = {}
+        self._advice: dict[str, str] = {}
 
     def note(self, sentence: str) -> None:
         self._notes[sentence] = None
@@ -22,14 +30,36 @@ class Diagnostics:
     def warn(self, sentence: str) -> None:
         self._warnings[sentence] = None
 
-    def skip(self, reason: str, count: int, first: str) -> None:
-        if self._private and reason != "empty":
+    def bad_row(self, error: InputError) -> None:
+        """Stop at a line that cannot be read. A subclass may return, and the line is left out."""
+        raise error
+
+    def skip(self, reason: str, count: int, first: str, advice: str = "") -> None:
+        if self.private and reason != "empty":
             raise InputError(
                 f"{first} cannot be skipped ({reason}), because with --epsilon a row's content "
                 "must not move the others; remove or complete it"
             )
         self._skipped[reason] += count
         self._first.setdefault(reason, first)
+        if advice:
+            self._advice.setdefault(reason, f" {advice}")
+
+    @property
+    def skipped_rows(self) -> dict[str, int]:
+        """How many rows were skipped for each reason."""
+        return dict(self._skipped)
+
+    @property
+    def rows_read(self) -> int:
+        """Every row below a header: those that were used and those that were skipped."""
+        return self.rows_used + self._skipped.total()
+
+    @property
+    def lost_share(self) -> float:
+        """The share of the rows of data that were skipped. Empty lines and totals are no data."""
+        lost = sum(count for reason, count in self._skipped.items() if reason not in _NO_DATA)
+        return lost / max(1, lost + self.rows_used)
 
     @property
     def notes(self) -> list[str]:
@@ -39,16 +69,28 @@ class Diagnostics:
     def skipped(self) -> list[str]:
         return [
             f"Skipped {counted(count, 'row')}: {reason} (first at {self._first[reason]})."
+            + self._advice.get(reason, "")
             for reason, count in self._skipped.items()
         ]
 
     @property
     def warnings(self) -> list[str]:
-        return list(self._warnings)
+        if self.lost_share < _MANY_LOST:
+            return list(self._warnings)
+        reasons = ", ".join(f"{r}: {n:,}" for r, n in self._skipped.items() if r not in _NO_DATA)
+        lost = f"{percent(self.lost_share)} of the rows were skipped ({reasons})"
+        return [*self._warnings, f"{lost}, so the results describe only the others."]
 
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def percent(share: float) -> str:
+    """Never round a share that is neither none nor all to 0% or 100%."""
+    if 0 < share < 0.001:
+        return "under 0.1%"
+    return f"{min(share, 0.999):.1%}" if 0 < share < 0.1 or 0.99 < share < 1 else f"{share:.0%}"
 
 
 def quoted(text: object) -> str:

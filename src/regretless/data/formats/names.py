@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 from functools import lru_cache
 
 GAPS = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "?", "\\n"})
@@ -17,16 +18,36 @@ def tidy(text: str) -> str:
     return " ".join(unicodedata.normalize("NFC", text).translate(_INVISIBLE).split())
 
 
+def text_key(text: str) -> str:
+    """Return what is left of a name without case or padding."""
+    return unicodedata.normalize("NFKC", tidy(text)).casefold()
+
+
 @lru_cache(maxsize=8192)
 def key(text: str) -> str:
     """Return what is left of a name without case, padding or the spelling of a number."""
-    plain = unicodedata.normalize("NFKC", tidy(text)).casefold()
+    plain = text_key(text)
     number = _DECIMAL.fullmatch(plain) if len(plain) < 40 else None
     if number is None:
         return plain
     sign, whole, fraction = number.groups()
     digits = str(int(whole)) + (f".{fraction}" if fraction else "")
     return f"-{digits}" if sign == "-" and digits != "0" else digits
+
+
+class Vocabulary:
+    """Finds a word among known ones. `7` finds `007`, unless `07` is known as well."""
+
+    def __init__(self, words: Iterable[str]) -> None:
+        self._exact = {text_key(word): position for position, word in enumerate(words)}
+        self._loose: dict[str, int | None] = {}
+        for word, position in self._exact.items():
+            self._loose[key(word)] = None if key(word) in self._loose else position
+
+    def find(self, word: str) -> int | None:
+        """Return the word's position, or None if it is not known."""
+        exact = self._exact.get(text_key(word))
+        return self._loose.get(key(word)) if exact is None else exact
 
 
 def natural_order(text: str) -> tuple[float, list[str]]:

@@ -36,15 +36,27 @@ class ReadOptions:
     date_order: str | None = None
     encoding: str | None = None
     sheet: str | None = None
+    positive: str | None = None
+    """The label of the positive class; all others become the negative class."""
+    missing: tuple[str, ...] | None = None
+    """The cells that are gaps, beside empty ones, in place of NA, null and the like."""
+    calendar: bool | None = None
+    """False keeps dates from also giving the day of the week, the time of year and the hour."""
+    as_released: bool | None = None
+    """Not for users: read and infer as release 0.1.0 did, so that its checkpoints resume."""
 
     def __post_init__(self) -> None:
         for name in ("ignore", "time", "categorical", "numeric"):
             given = getattr(self, name) or ()
             object.__setattr__(self, name, (given,) if isinstance(given, Col) else tuple(given))
-        if self.negative is not None:
-            object.__setattr__(self, "negative", str(self.negative))
-            if self.task not in (None, "binary"):
-                raise InputError(f"--negative makes two classes, so --task cannot be {self.task}")
+        if self.missing is not None:
+            words = (self.missing,) if isinstance(self.missing, str | int | float) else self.missing
+            object.__setattr__(self, "missing", tuple(map(str, words)))
+        for name in ("negative", "positive"):
+            if getattr(self, name) is not None:
+                object.__setattr__(self, name, str(getattr(self, name)))
+                if self.task not in (None, "binary"):
+                    raise InputError(f"--{name} makes two classes, so --task cannot be {self.task}")
         if self.task is not None:
             require_choice("--task", self.task, TASKS)
         if self.date_order is not None:

@@ -37,6 +37,11 @@ def find_sources(
     return [*find_files([given] if isinstance(given, Path | str) else given, stack, diagnostics)]
 
 
+def site_name(source: Source) -> str:
+    """Return a source's name as a site, under `--site file`."""
+    return source.name if isinstance(source, MemorySource) else source.plain_path.stem
+
+
 def read_blocks(
     source: Source, options: ReadOptions, expected: Collection[str], diagnostics: Diagnostics
 ) -> Generator[Block, None, None]:
