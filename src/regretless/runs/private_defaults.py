@@ -62,6 +62,10 @@ def with_private_steps(
         # Its model is the last decision, which is best if early noise is never magnified.
         rule = Step(step / math.sqrt(scale.rounds), power=0.0) if scale.rounds else Step(step)
         return _unless_set(algorithm, rule)
+    if scale.rounds and scale.task == "classification":
+        # The last round's move must be short. Otherwise the model still swings from side to side,
+        # and one round more or less decides its accuracy.
+        step = min(step, math.sqrt(scale.rounds) / _gradient_length(privacy, scale.row_energy))
     return algorithm.settled(_NoisyScale(**vars(scale), step=step))
 
 
