@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -6,6 +7,17 @@ import pytest
 
 FULLY_OPTIMISED = {"algorithms", "conformance", "runtime", "test_real_data.py"}
 """These check the numbers of the very code that users run."""
+
+# The run loop is always compiled with this option. For the tests' own small functions it saves a
+# quarter of the time. Another series of JAX may not know it, and would then abort.
+if jax.__version_info__[:2] == (0, 10):
+    os.environ.setdefault("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false")
+
+
+def pytest_collection_finish():
+    """Spare the garbage collector from walking over JAX's and pytest's objects again and again."""
+    gc.freeze()
+    gc.set_threshold(50_000, 20, 100)
 
 
 @pytest.fixture(scope="session", autouse=True)

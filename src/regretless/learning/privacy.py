@@ -23,7 +23,6 @@ _PUBLIC_KEYS = {
 """The keys of a summary that follow from the settings, the schema and the numbers of rows."""
 _SIZED_BY_THE_SCHEMA = {"task", "features", "rounds", "messages", "bytes_sent"}
 _SIZED_BY_THE_SCHEMA |= {"algorithm", "loss", "domain"}
-_DRAFT = "the ranges, categories and labels of a drafted schema"
 _UNRECORDED = "the number of features and the labels, unless the first run had a schema"
 _ADDS_UP = ("epsilon", "delta", "releases")
 
@@ -32,7 +31,6 @@ def guarantee_of(
     run: Guarantee | None,
     schema: Schema,
     *,
-    read_from_rows: Sequence[str] = (),
     earlier: Mapping[str, Any] | None = None,
     new_rows: bool = False,
     own_parts: bool = False,
@@ -42,8 +40,7 @@ def guarantee_of(
 
     Args:
         run: the accountant's guarantee for this run alone.
-        schema: the encoding, which may have been drafted from rows.
-        read_from_rows: what the reader took from the rows for want of a schema.
+        schema: the encoding, which knows what in it was read from rows.
         earlier: the guarantee of the model that the run went on from.
         new_rows: the user says that no row was used for the earlier model. We cannot check it,
             since a record of the rows would itself break the guarantee.
@@ -54,18 +51,18 @@ def guarantee_of(
         return None
     claim = run.as_dict() | {"runs": 1, "epsilon_if_rows_are_new": run.epsilon}
     claim |= {"this_run": {"epsilon": run.epsilon, "delta": run.delta}, "own_rows_only": one_site}
-    read = [*read_from_rows, *([_DRAFT] if getattr(schema, "drafted", False) else [])]
+    read = list(schema.read_from_rows())
     if earlier is not None:
         claim |= _carried_forward(earlier, claim, new_rows)
         read += earlier.get("read_from_rows", [_UNRECORDED] if schema.indexed else [])
     claim["read_from_rows"] = read = list(dict.fromkeys(read))
     outside = [KNOWN_SEED] if claim["seeded"] else []
-    outside += [f"what was read from the rows: {each}" for each in read]
     if one_site:
         claim["covers"] += ", for this site's own rows only"
         outside.append("other sites' rows, for which each site chooses its own ε, or none")
     if read:
-        claim["covers"] += ", apart from what was read from the rows"
+        claim["covers"] += ", apart from what was read from rows"
+        outside.append(f"what the drafted schema read from rows: {'; '.join(read)}")
     if own_parts:
         outside.append(f"the sites' own parts in {OWN_PARTS_FILE}, and predictions that use them")
     if earlier is not None and new_rows:
@@ -94,16 +91,11 @@ def warnings_about(claim: Mapping[str, Any] | None) -> list[str]:
 
 
 def _warnings(claim: Mapping[str, Any]) -> Iterator[str]:
-    if _DRAFT in claim["read_from_rows"]:
+    if read := claim["read_from_rows"]:
         yield (
-            "The schema was drafted from rows, so its ranges, categories and labels are not "
-            'private, and the model holds them. Replace them with public ones and delete "drafted" '
-            "from the schema."
-        )
-    if read := [each for each in claim["read_from_rows"] if each != _DRAFT]:
-        yield (
-            f"These were read from the rows and are not private: {'; '.join(read)}. One unusual "
-            "row can show in them. Learn with a public schema to protect them."
+            f"The schema was drafted from rows, so these are not private: {'; '.join(read)}. The "
+            "model holds them, and one unusual row can show in them. To protect them, write public "
+            'values in their place in a schema file, and delete its "from_rows".'
         )
     earlier = claim.get("earlier")
     if earlier and earlier["seeded"]:

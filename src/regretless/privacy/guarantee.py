@@ -17,26 +17,39 @@ def outside_the_guarantee(*more: str, seeded: bool) -> tuple[str, ...]:
 
 @dataclass(frozen=True, kw_only=True)
 class Guarantee:
-    """A run is (`epsilon`, `delta`)-differentially private for a change of one `unit`."""
+    """A run is (`epsilon`, `delta`)-differentially private for a change of one `unit`.
+
+    Attributes:
+        epsilon: ε for the whole run, or None if the run claims nothing.
+        delta: δ for the whole run, which is 0 for pure ε.
+        unit: what may change, a `row` or a `batch`.
+        covers: what an adversary may see.
+        mechanism: `laplace` or `gaussian`.
+        epsilon_per_round: the most that one round costs.
+        noise_scale: Laplace's scale or the Gaussian's deviation, on a batch's sum or a message.
+        clip: the largest norm of a gradient.
+        releases: the number of noisy values that one unit can affect. `epsilon` counts them all.
+        seeded: whether the noise came from a seed.
+        outside: what is not protected.
+
+    Examples:
+        >>> problem, ring = rl.least_squares(agents=4, rounds=20), rl.graphs.ring(4)
+        >>> guarantee = rl.run(problem, ring, privacy=rl.RowPrivacy(0.5), measures=[]).privacy
+        >>> guarantee.epsilon, guarantee.unit, guarantee.noise_scale
+        (0.5, 'row', 4.0)
+    """
 
     epsilon: float | None
-    """For the whole run. None if the run claims nothing."""
     delta: float | None
     unit: str | None
     covers: str
-    """What an adversary may see."""
     mechanism: str
-    """`laplace` or `gaussian`."""
     epsilon_per_round: float | None
-    """The most that one round costs."""
     noise_scale: float
-    """Laplace's scale or the Gaussian's deviation, on a batch's sum or on a message."""
     clip: float | None
     releases: int | None
-    """The number of noisy values that one unit can affect, all of which `epsilon` counts."""
     seeded: bool
     outside: tuple[str, ...]
-    """What is not protected."""
 
     def as_dict(self) -> dict[str, Any]:
         """Return the guarantee as plain JSON values."""

@@ -22,10 +22,24 @@ from regretless.problem.problem import BaseProblem
 class MessagePrivacy(Settings, Privacy):
     """Add Laplace noise to what each agent sends. It mixes the noisy values, its own included.
 
-    `epsilon` is the cost of one round, so T rounds cost Tε. It protects one round's batch, and
-    only from those who see nothing but the messages. Each batch's gradient is clipped to `clip`
-    in the ℓ1 norm, by default to 1. A raw `noise_scale`, given instead, claims no ε and clips only
-    if asked to. `RowPrivacy` protects more, with far less noise.
+    It protects one round's batch, and only from those who see nothing but the messages.
+    `RowPrivacy` protects more, with far less noise.
+
+    Args:
+        epsilon: the cost of one round, so T rounds cost Tε.
+        noise_scale: a raw Laplace scale, given in place of `epsilon`. It claims no ε.
+        clip: the largest ℓ1 norm of a batch's gradient. It is 1 by default with `epsilon`; with
+            `noise_scale`, gradients are clipped only if it is given.
+
+    Raises:
+        InputError: unless exactly one of `epsilon` and `noise_scale` is given, or if a number is
+            not positive.
+
+    Examples:
+        >>> problem, privacy = rl.least_squares(agents=4, rounds=20), rl.MessagePrivacy(0.5)
+        >>> ring, method = rl.graphs.ring(4), rl.DualAveraging()
+        >>> rl.run(problem, ring, method, privacy=privacy, measures=[]).privacy.epsilon
+        10.0
     """
 
     epsilon: float | None = None

@@ -18,7 +18,18 @@ from regretless.privacy.mechanisms import Mechanism
 
 
 class SeededNoiseWarning(UserWarning):
-    """Privacy noise was drawn from a seed, so the run protects nobody from whoever knows it."""
+    """Privacy noise was drawn from a seed, so the run protects nobody from whoever knows it.
+
+    Examples:
+        An experiment on public data can turn the warning off:
+
+        >>> import warnings
+        >>> with warnings.catch_warnings(action="ignore", category=rl.SeededNoiseWarning):
+        ...     problem, ring = rl.least_squares(agents=4, rounds=20), rl.graphs.ring(4)
+        ...     result = rl.run(problem, ring, privacy=rl.RowPrivacy(1.0), seed=0, measures=[])
+        >>> result.privacy.seeded
+        True
+    """
 
 
 class NoiseSource(ABC):

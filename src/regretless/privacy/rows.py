@@ -34,8 +34,23 @@ class RowPrivacy(Settings, Privacy):
 
     Each row's gradient is clipped to `clip`, and noise is added to the batch's sum: Laplace noise
     and the ℓ1 norm without `delta`, Gaussian noise and the ℓ2 norm with it. Nothing else may read
-    the rows, so all states, messages and models are covered. If the stream repeats rows, `passes`
-    is the most times that one occurs.
+    the rows, so all states, messages and models are covered.
+
+    Args:
+        epsilon: ε for the whole run. Smaller is more private.
+        delta: δ for the whole run, well below 1 / rows. None gives pure ε.
+        clip: the largest norm that one row's gradient may have.
+        passes: the most times that one row occurs in the stream. The run cannot tell.
+
+    Raises:
+        InputError: if a number is out of range.
+
+    Examples:
+        >>> features = np.random.default_rng(0).normal(size=(800, 3))
+        >>> rows = rl.deal(features, np.sign(features[:, 0]), agents=4, batch=50)
+        >>> problem, privacy = rl.Problem(rl.Logistic(), rows), rl.RowPrivacy(1.0, 1e-5)
+        >>> print(rl.run(problem, rl.graphs.ring(4), privacy=privacy, measures=[]).privacy)
+        ε = 1, δ = 1e-05 for the whole run, per row, covering all messages, states and models
     """
 
     epsilon: float

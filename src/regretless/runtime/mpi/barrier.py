@@ -30,7 +30,17 @@ _EXPECTED = {"InputError": InputError, "RegretlessError": RegretlessError}
 
 
 class RankError(RuntimeError):
-    """Another rank raised an exception, or did not make the call that this one made."""
+    """Another rank raised an exception, or did not make the call that this one made.
+
+    Its message holds that rank's traceback. Bad input is an `InputError` in every rank instead.
+
+    Examples:
+        >>> problem, ring = rl.least_squares(agents=4, rounds=20), rl.graphs.ring(4)
+        >>> try:
+        ...     result = rl.run(problem, ring, measures=[])
+        ... except rl.RankError as error:
+        ...     print(f"rank {rl.mpi_rank()} stops: {error}")
+    """
 
 
 class _Stopped(BaseException):

@@ -36,13 +36,33 @@ def launch() -> Launch:
 
 
 def mpi_rank() -> int:
-    """Return this process's rank under an MPI launcher, and otherwise 0."""
+    """Tell which process of an MPI job this is, without starting MPI.
+
+    Returns:
+        The rank under an MPI launcher, and otherwise 0.
+
+    Examples:
+        >>> if rl.mpi_rank() == 0:
+        ...     print("Only one process prints this.")
+        Only one process prints this.
+    """
     return _from_environment().rank
 
 
 @contextmanager
 def without_mpi() -> Iterator[None]:
-    """Keep runs in this process, even under an MPI launcher. It also works as a decorator."""
+    """Keep runs in this process, even under an MPI launcher. It also works as a decorator.
+
+    Yields:
+        Nothing. Runs that start inside the block are not shared with other ranks.
+
+    Examples:
+        >>> problem, ring = rl.least_squares(agents=4, rounds=20), rl.graphs.ring(4)
+        >>> with rl.without_mpi():
+        ...     own = rl.run(problem, ring, seed=rl.mpi_rank(), measures=[])
+        >>> len(own.models)
+        4
+    """
     _open_exemptions.append(None)
     try:
         yield
