@@ -4,11 +4,11 @@ import jax.numpy as jnp
 from jax import Array
 
 from regretless.algorithms.core.algorithm import Algorithm, Needs, State
+from regretless.algorithms.core.messages import PushSumWeight
 from regretless.algorithms.core.round import Neighbours, Round
 from regretless.algorithms.core.scale import Scale
 from regretless.algorithms.core.schedules import AUTOMATIC, Schedule, Step
 from regretless.base.errors import require_choice
-from regretless.privacy.guard import Public
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class BlockDualAveraging(Algorithm):
 
     def update(self, state: State, now: Round) -> State:
         if self.mixing == "push_sum":
-            z, (weight,) = now.network.mix((state.z, Public(state.weight)))
+            z, weight = now.network.mix((state.z, PushSumWeight(state.weight)))
         else:
             z, weight = now.network.mix(state.z), state.weight
         z += now.network.size * now.gradient(state.x)

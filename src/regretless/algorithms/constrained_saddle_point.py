@@ -81,7 +81,7 @@ class ConstrainedSaddlePoint(Algorithm):
 
         network, prices = now.network, state.edge_multipliers
         values, push = jax.vmap(constraints)(state.x, state.multipliers, now.data)
-        theirs, arrived = network.exchange(state.x)
+        theirs, arrived = network.exchange(state.x, repeats=True)
         apart = network.own(state.x) - theirs
         # μ_ij = μ_ji until a message is lost; after that, the smaller keeps both ends' caps.
         pull = network.total(4 * jnp.minimum(prices, network.swap(prices))[:, None] * apart)

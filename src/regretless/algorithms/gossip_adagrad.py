@@ -5,6 +5,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from regretless.algorithms.core.algorithm import Algorithm, State
+from regretless.algorithms.core.messages import Accumulator
 from regretless.algorithms.core.round import Neighbours, Round
 from regretless.algorithms.core.scale import Scale
 from regretless.algorithms.core.schedules import AUTOMATIC, Schedule, Step
@@ -56,7 +57,9 @@ class GossipAdaGrad(Algorithm):
             # A step per coordinate would need a projection in its own norm to find the optimum.
             metric = jnp.mean(squares, axis=-1, keepdims=True)
         moved = state.x - self.step(now.t) * gradient / jnp.sqrt(metric + 1e-20)
-        x, squares = now.network.mix((now.domain.project(moved), squares))
+        x, squares = now.network.mix((now.domain.project(moved), Accumulator(squares)))
+        if not now.network.averages:
+            x = now.domain.project(x)
         share = (self.recency + 1) / (now.t + self.recency)
         return State(x=x, squares=squares, average=state.average + share * (x - state.average))
 

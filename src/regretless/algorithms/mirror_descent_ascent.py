@@ -5,13 +5,14 @@ import jax.numpy as jnp
 from jax import Array
 
 from regretless.algorithms.core.algorithm import Algorithm, Needs, State
+from regretless.algorithms.core.messages import Accumulator
 from regretless.algorithms.core.predictions import as_prediction, check_prediction
 from regretless.algorithms.core.round import Neighbours, Round
 from regretless.algorithms.core.scale import Scale
 from regretless.algorithms.core.schedules import AUTOMATIC, Automatic, Schedule
 from regretless.base.arrays import Tree
 from regretless.problem.game import Game
-from regretless.problem.geometries import Geometry, as_geometry
+from regretless.problem.geometries import Entropy, Geometry, as_geometry
 from regretless.problem.problem import BaseProblem
 
 
@@ -78,8 +79,16 @@ class MirrorDescentAscent(Algorithm):
         descent, ascent = self.step(now.t) * slope, -self.step_y(now.t) * slope_y
         x = moved(state.x, descent, self.geometry, self.prediction, now.domain)
         y = moved(state.y, ascent, self.geometry_y, self.prediction_y, now.problem.domain_y)
-        x, y = now.network.mix((x, y))
+        x, y = now.network.mix((_marked(x, self.geometry), _marked(y, self.geometry_y)))
+        if not now.network.averages:
+            x = moved(x, jnp.zeros_like(x), self.geometry, None, now.domain)
+            y = moved(y, jnp.zeros_like(y), self.geometry_y, None, now.problem.domain_y)
         return State(x=x, y=y)
 
     def decision(self, state: State) -> Tree:
         return state.x, state.y
+
+
+def _marked(point: Array, geometry: Geometry | str) -> Array | Accumulator:
+    """Multiplicative weights must stay positive, as an accumulator does."""
+    return Accumulator(point) if isinstance(geometry, Entropy) else point

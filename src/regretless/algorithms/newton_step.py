@@ -9,6 +9,7 @@ from jax import Array
 
 from regretless.algorithms.core.algorithm import Algorithm, State
 from regretless.algorithms.core.memory import require_memory
+from regretless.algorithms.core.messages import Exact
 from regretless.algorithms.core.round import Neighbours, Round
 from regretless.algorithms.core.scale import Scale
 from regretless.base.errors import InputError, require_choice, require_positive
@@ -58,7 +59,7 @@ class NewtonStep(Algorithm):
         beta = self.beta or 0.3 * math.sqrt(scale.batch)
         # Until H has grown, the method is gradient descent with the step 1 / (βε).
         epsilon = self.epsilon or 1 / (0.6 * beta * scale.plain_step)
-        return dataclasses.replace(self, beta=beta, epsilon=epsilon)
+        return dataclasses.replace(super().settled(scale), beta=beta, epsilon=epsilon)
 
     def init(self, x: Array, network: Neighbours) -> State:
         assert self.epsilon is not None
@@ -79,7 +80,8 @@ class NewtonStep(Algorithm):
         gradient = now.gradient(state.x)
         curvature = state.curvature + gradient[:, :, None] * gradient[:, None, :]
         if self.curvature == "shared":
-            mixed, curvature = now.network.mix((state.x, curvature))
+            # Rounded entry by entry, the matrix would not stay positive definite.
+            mixed, curvature = now.network.mix((state.x, Exact(curvature)))
             direction = jax.vmap(solve_positive)(curvature, gradient)
         else:
             mixed = now.network.mix(state.x)

@@ -4,9 +4,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from regretless.algorithms.core.algorithm import Algorithm, Needs, State
+from regretless.algorithms.core.messages import PushSumWeight
 from regretless.algorithms.core.round import Neighbours, Round
 from regretless.algorithms.core.schedules import AUTOMATIC, Schedule
-from regretless.privacy.guard import Public
 
 
 @dataclass(frozen=True)
@@ -32,5 +32,5 @@ class PushSumGradientDescent(Algorithm):
 
     def update(self, state: State, now: Round) -> State:
         moved = state.weight * state.x - self.step(now.t) * now.gradient(state.x)
-        total, (weight,) = now.network.mix((moved, Public(state.weight)))
+        total, weight = now.network.mix((moved, PushSumWeight(state.weight)))
         return State(x=now.domain.project(total / weight), weight=weight)

@@ -66,7 +66,7 @@ class SaddlePoint(Algorithm):
         x = now.domain.project(x)
 
         compared = x if self.order == "sequential" else state.x
-        theirs, _ = network.exchange(compared)
+        theirs, _ = network.exchange(compared, repeats=True)
         multipliers = state.multipliers + step * (network.own(compared) - theirs)
         if self.dual_radius is not None:
             multipliers = project_on_l1_ball(multipliers, self.dual_radius)

@@ -1,13 +1,17 @@
 """The ways a network misbehaves. Every draw depends only on who, when and the seed."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
-from regretless.base.errors import require_count, require_probability
+from regretless.base.arrays import Ints
+from regretless.base.errors import InputError, require_count, require_probability
 from regretless.base.randomness import hashed_uniform
 from regretless.base.settings import Settings
+from regretless.network.attacks import Attack, as_attack
 
 _CHANCES = ("drop", "link_failure", "sleep")
 
@@ -24,6 +28,10 @@ class Faults(Settings):
     """The length of a spell, in rounds."""
     delay: int = 0
     """Each message is between 0 and this many exchanges late, with equal chances."""
+    liars: int | Sequence[int] | None = None
+    """How many agents lie, spread evenly back from the last; or their numbers."""
+    attack: Attack | str | None = None
+    """What they send: `noise` by default."""
     present: tuple[str, ...] = field(init=False, repr=False, default=())
     """The faults that can happen, so that compiled code can leave out the others."""
 
@@ -33,7 +41,43 @@ class Faults(Settings):
         require_count("nap", self.nap)
         require_count("delay", self.delay, least=0)
         present = tuple(name for name in (*_CHANCES, "delay") if getattr(self, name) > 0)
-        object.__setattr__(self, "present", present)
+        liars = self.liars
+        if isinstance(liars, list | tuple | np.ndarray):
+            for liar in liars:
+                require_count("a liar's number", liar, least=0)
+            liars = tuple(sorted({int(liar) for liar in liars}))
+        elif liars is not None:
+            require_count("liars", liars, least=0)
+        object.__setattr__(self, "liars", liars or None)
+        if self.attack is not None:
+            object.__setattr__(self, "attack", as_attack(self.attack))
+        object.__setattr__(self, "present", (*present, "liars") if liars else present)
+
+    @property
+    def loses(self) -> bool:
+        """Whether a message may fail to arrive."""
+        return any(name in self.present for name in _CHANCES)
+
+    @property
+    def disturbs(self) -> bool:
+        """Whether a message may be missed or late."""
+        return self.loses or self.delay > 0
+
+    def liars_among(self, size: int) -> Ints:
+        """Return the liars' numbers in a network of this size."""
+        if not isinstance(self.liars, Sequence):
+            count = self.liars or 0
+            liars = np.sort(size - 1 - np.arange(count) * size // max(count, 1))
+        elif self.liars[-1] >= size:
+            raise InputError(f"agent {self.liars[-1]} cannot lie: agents are 0 to {size - 1}")
+        else:
+            liars = np.array(self.liars)
+        if len(liars) >= size:
+            raise InputError(f"{len(liars)} liars among {size} agents leave no honest one")
+        return liars
+
+    def lies(self, agents: Array, size: int) -> Array:
+        return jnp.asarray(np.isin(np.arange(size), self.liars_among(size)))[agents]
 
     def awake(self, seed: Array, agents: Array, t: Array) -> Array | None:
         """Return who is awake in round t, or None if nobody ever sleeps."""

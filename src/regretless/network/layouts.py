@@ -38,6 +38,10 @@ class Layout(Settings, ABC):
     def total(self, edge_values: Array) -> Array:
         """Add up the values on each agent's incoming edges."""
 
+    @abstractmethod
+    def largest(self, edge_values: Array) -> Array:
+        """Return the largest of the values on each agent's edges; without any, the type's least."""
+
 
 @dataclass(frozen=True)
 class EdgeList(Layout):
@@ -57,6 +61,11 @@ class EdgeList(Layout):
 
     def total(self, edge_values: Array) -> Array:
         return jax.ops.segment_sum(
+            edge_values, self.target, self.agents, indices_are_sorted=True, mode="promise_in_bounds"
+        )
+
+    def largest(self, edge_values: Array) -> Array:
+        return jax.ops.segment_max(
             edge_values, self.target, self.agents, indices_are_sorted=True, mode="promise_in_bounds"
         )
 
@@ -100,6 +109,14 @@ class PaddedTable(Layout):
         for edge, real in self._columns():
             total += jnp.where(along(real, edge_values), _rows(edge_values, edge), 0)
         return total
+
+    def largest(self, edge_values: Array) -> Array:
+        least = jnp.iinfo(edge_values.dtype).min if edge_values.dtype.kind in "iu" else -jnp.inf
+        largest = jnp.full((self.edge.shape[1], *edge_values.shape[1:]), least, edge_values.dtype)
+        for edge, real in self._columns():
+            values = jnp.where(along(real, edge_values), _rows(edge_values, edge), least)
+            largest = jnp.maximum(largest, values)
+        return largest
 
     def _columns(self) -> Any:
         return zip(self.edge, self.is_edge, strict=True)

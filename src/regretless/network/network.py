@@ -11,10 +11,19 @@ from scipy import sparse
 from regretless.base.arrays import Floats, Ints
 from regretless.base.errors import InputError, require_choice, require_count, require_probability
 from regretless.network import analysis, edges
+from regretless.network.attacks import Attack
 from regretless.network.edges import WeightedEdges
 from regretless.network.faults import Faults
 
 _ROUNDING = 1e-9
+
+
+class _Default(float):
+    """A default value, as told from the same number given by the caller."""
+
+
+class _DefaultCount(int):
+    """The same, for a whole number."""
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -37,6 +46,9 @@ class Network:
     link_probability: float | None = None
     faults: Faults = field(default_factory=Faults)
     names: tuple[str, ...] | None = None
+
+    def __post_init__(self) -> None:
+        self.faults.liars_among(self.agents)
 
     @classmethod
     def from_edges(
@@ -156,15 +168,54 @@ class Network:
     def with_faults(
         self,
         *,
-        drop: float = 0.0,
-        link_failure: float = 0.0,
-        sleep: float = 0.0,
-        nap: int = 10,
-        delay: int = 0,
+        drop: float = _Default(0.0),
+        link_failure: float = _Default(0.0),
+        sleep: float = _Default(0.0),
+        nap: int = _DefaultCount(10),
+        delay: int = _DefaultCount(0),
+        liars: int | Sequence[int] | None = None,
+        attack: Attack | str | None = None,
     ) -> "Network":
-        """Return this network with lost messages, failing links, sleeping agents or delay."""
-        faults = Faults(drop=drop, link_failure=link_failure, sleep=sleep, nap=nap, delay=delay)
-        return replace(self, faults=faults)
+        """Return this network with more faults. Those that the call does not name stay as they are.
+
+        Args:
+            drop: the chance that a message is lost.
+            link_failure: the chance that a link is down, in both directions, for a round.
+            sleep: the chance that an agent sleeps through a spell.
+            nap: the length of a spell, in rounds.
+            delay: each exchange delivers the message of between 0 and this many exchanges ago.
+            liars: how many agents lie, spread evenly back from the last; or a list of them.
+            attack: what liars send: `noise`, `flip`, `little`, `inflate`, or a function of a
+                `LiarView`.
+
+        Returns:
+            A new network.
+
+        Raises:
+            InputError: if a value is out of range, or no agent is left honest.
+
+        Examples:
+            >>> rl.graphs.ring(4).with_faults(drop=0.4).with_faults(delay=2)
+            <Network of 4 agents, 4 undirected links, fixed, drop=0.4, delay=2>
+        """
+        given: dict[str, Any] = {"drop": drop, "link_failure": link_failure, "sleep": sleep}
+        given |= {"nap": nap, "delay": delay, "liars": liars, "attack": attack}
+        named = {
+            name: value
+            for name, value in given.items()
+            if value is not None and not isinstance(value, _Default | _DefaultCount)
+        }
+        return replace(self, faults=replace(self.faults, **named))
+
+    @property
+    def liars(self) -> Ints:
+        """The numbers of the agents that lie."""
+        return self.faults.liars_among(self.agents)
+
+    @property
+    def honest(self) -> Ints:
+        """The numbers of the others, whom a run's scores cover."""
+        return np.delete(np.arange(self.agents), self.liars)
 
     @property
     def agents(self) -> int:
@@ -201,13 +252,17 @@ class Network:
         """Return 1 − |λ₂|: the share of disagreement that a round removes in the long run.
 
         A periodic network's is per round of its period. A random one's is that of its mean W,
-        which for random links is approximate: it keeps the full graph's degrees.
+        which for random links is approximate: it keeps the full graph's degrees. Lost messages,
+        failing links and sleep count in the same way, by the share of messages that arrive.
+        Delay and liars do not count.
         """
         matrices = [self.matrix(graph) for graph in range(len(self.weights))]
         if self.random_order:
             matrices = [sum(matrices) / len(matrices)]
-        if (chance := self.link_probability) is not None:
-            matrices = [chance * matrices[0] + (1 - chance) * sparse.eye_array(self.agents)]
+        faults = self.faults
+        chance = (1 - faults.drop) * (1 - faults.link_failure) * (1 - faults.sleep) ** 2
+        if (chance := chance * (self.link_probability or 1)) < 1:
+            matrices = [chance * w + (1 - chance) * sparse.eye_array(self.agents) for w in matrices]
         return analysis.spectral_gap(matrices)
 
     def diameter(self) -> float:
@@ -239,7 +294,11 @@ class Network:
         links = len(self.senders) if self.directed else len(self.senders) // 2
         kind = "directed" if self.directed else "undirected"
         timing = "fixed" if self.fixed else "changing"
-        return f"<Network of {self.agents} agents, {links} {kind} links, {timing}>"
+        faults = "".join(f", {name}={getattr(self.faults, name)}" for name in self.faults.present)
+        if self.faults.liars:
+            attack = self.faults.attack or "noise"
+            faults += f", attack={getattr(attack, 'name', getattr(attack, '__name__', attack))}"
+        return f"<Network of {self.agents} agents, {links} {kind} links, {timing}{faults}>"
 
 
 def _nodes_of(graphs: Sequence[Any]) -> list[Any]:

@@ -40,6 +40,18 @@ def delayed(counters: RoundCounters, values: Tree, late: Array, delay: int) -> T
     return counters.remember(lambda: (_empty_queues(values, delay), jnp.zeros((), jnp.int32)), use)
 
 
+def fresh(counters: RoundCounters, arrived: Array, late: Array) -> Array:
+    """Return the edges on which a message arrived that is newer than all before it."""
+
+    def use(memory: tuple[Array, Array]) -> tuple[Tree, Array]:
+        number, newest = memory[0] + 1, memory[1]
+        sent = jnp.maximum(number - late, 1)
+        is_new = arrived & (sent > newest)
+        return (number, jnp.where(is_new, sent, newest)), is_new
+
+    return counters.remember(lambda: (jnp.zeros((), int), jnp.zeros(len(late), int)), use)
+
+
 def in_transit(
     counters: RoundCounters, shares: Tree, arrived: Array | None, late: Array | None, delay: int
 ) -> Tree:

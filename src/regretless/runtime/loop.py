@@ -1,5 +1,12 @@
 """The compiled core: pure functions that play one round, or a chunk of rounds."""
 
+import copy
+import dataclasses
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import jax
@@ -10,19 +17,31 @@ from jax import Array
 from regretless.algorithms.core.algorithm import Algorithm, State
 from regretless.algorithms.core.counters import RoundCounters
 from regretless.algorithms.core.round import Round
+from regretless.algorithms.core.schedules import Schedule, for_agents
 from regretless.base.arrays import Tree
-from regretless.base.errors import InputError
+from regretless.base.errors import InputError, tracing_advice
 from regretless.base.precision import is_float
 from regretless.network.layouts import along
 from regretless.network.local_graph import LocalGraph
-from regretless.privacy.guard import Guard, Usage
+from regretless.privacy.guard import Guard
 from regretless.problem.problem import BaseProblem
-from regretless.runtime.communicator import Communicator
+from regretless.runtime.communicator import Communicator, Mixing
 from regretless.runtime.transport import Transport
 from regretless.runtime.windows import Window
 
 TRAFFIC = ("exchanges", "messages", "bytes")
 _FORWARDS = {"allow_negative_indices": False}
+
+
+@jax.tree_util.register_static
+@dataclass(frozen=True)
+class Traits:
+    """What shapes the compiled loop, beside the structure of the plan."""
+
+    conserve: bool = False
+    """Whether `mix` keeps sums by default."""
+    unbounded: tuple[int, ...] = ()
+    """The leaves of the state that start infinite, as a best loss so far does."""
 
 
 class Plan(NamedTuple):
@@ -34,8 +53,7 @@ class Plan(NamedTuple):
     transport: Transport
     guard: Guard
     seed: Any
-    conserve: tuple[None, ...]
-    """Non-empty if `mix` keeps sums by default: a flag that stays static inside a pytree."""
+    traits: Traits
 
 
 class Carry(NamedTuple):
@@ -56,7 +74,8 @@ class Played(NamedTuple):
 
 
 def _communicator(plan: Plan, counters: RoundCounters, t: Array | None) -> Communicator:
-    steps = plan.algorithm.gossip_steps
+    steps, (compressor, defence, _) = plan.algorithm.gossip_steps, plan.algorithm.wrappers
+    steps = steps(t) if callable(steps) and t is not None else steps
     return Communicator(
         plan.graph,
         transport=plan.transport,
@@ -64,12 +83,26 @@ def _communicator(plan: Plan, counters: RoundCounters, t: Array | None) -> Commu
         counters=counters,
         seed=plan.seed,
         t=t,
-        steps=steps(t) if callable(steps) and t is not None else steps,
-        conserve=bool(plan.conserve),
+        mixing=Mixing(steps, plan.traits.conserve, compressor, defence),
     )
 
 
-def _updated(plan: Plan, state: State, counters: RoundCounters, t: Array, data: Tree) -> State:
+def _with_local_steps(plan: Plan) -> Algorithm:
+    """Return the method with schedules that give only this process's agents their steps."""
+    algorithm = copy.copy(plan.algorithm)
+    # A user's own `update` may reshape or index a schedule's value in any way that it likes.
+    is_ours = type(algorithm).update.__module__.startswith("regretless.")
+    for setting in dataclasses.fields(algorithm) if is_ours else ():
+        if setting.type in (Schedule, "Schedule"):
+            schedule = getattr(algorithm, setting.name)
+            sizes = plan.graph.agents, plan.graph.size, plan.problem.size
+            local = for_agents(setting.name, schedule, *sizes, on_edges=algorithm.needs.undirected)
+            object.__setattr__(algorithm, setting.name, local)
+    return algorithm
+
+
+def _next_state(plan: Plan, state: State, counters: RoundCounters, t: Array, data: Tree) -> State:
+    bandit = plan.algorithm.wrappers.bandit
     now = Round(
         t=t,
         network=_communicator(plan, counters, t),
@@ -78,14 +111,30 @@ def _updated(plan: Plan, state: State, counters: RoundCounters, t: Array, data: 
         seed=plan.seed,
         guard=plan.guard,
         counters=counters,
+        bandit=bandit,
+        decisions=None if bandit is None else plan.algorithm.decision(state),
     )
-    new = plan.algorithm.update(state, now)
+    new = _with_local_steps(plan).update(state, now)
     before, after = (jax.tree.map(jnp.shape, each) for each in (state, new))
     if before != after:
         raise InputError(f"{plan.algorithm.label} changed its state from {before} to {after}")
+    return new
+
+
+def _updated(plan: Plan, state: State, counters: RoundCounters, t: Array, data: Tree) -> State:
+    new = _next_state(plan, state, counters, t, data)
     new = jax.tree.map(lambda part, old: jnp.asarray(part).astype(old.dtype), new, state)
     awake = plan.graph.faults.awake(plan.seed, plan.graph.agents, t)
     return new if awake is None else _unless_asleep(plan.graph, awake, new, state)
+
+
+def played_in(plan: Plan, state: State, t: Array) -> Tree:
+    """Return what the agents play in round t: under bandit feedback, the points that they query."""
+    decisions, bandit = plan.algorithm.decision(state), plan.algorithm.wrappers.bandit
+    if bandit is None:
+        return decisions
+    centre, offset = bandit.query(decisions, plan.problem.domain, plan.seed, t, plan.graph.agents)
+    return centre + offset
 
 
 def _unless_asleep(graph: LocalGraph, awake: Array, new: State, old: State) -> State:
@@ -123,10 +172,9 @@ def play_chunk(
             decisions = jax.tree.map(
                 lambda kept, x: _put(kept, x, index),
                 decisions,
-                plan.algorithm.decision(carry.state),
+                played_in(plan, carry.state, start + index + 1),
             )
-        revealed = jax.tree.map(lambda part: _take(part, index), data, is_leaf=_is_window)
-        carry, sent = play_round(plan, carry, start + index + 1, revealed)
+        carry, sent = play_round(plan, carry, start + index + 1, round_of(data, index))
         return carry, decisions, _put(traffic, sent, index)
 
     decisions = jax.tree.map(
@@ -135,8 +183,22 @@ def play_chunk(
     )
     traffic = jnp.zeros((length, len(TRAFFIC)), jnp.int64)
     carry, decisions, traffic = jax.lax.fori_loop(0, count, one_round, (carry, decisions, traffic))
-    checks = [jnp.isfinite(part).all() for part in jax.tree.leaves(carry.state) if is_float(part)]
+    checks = [~broken.any() for broken in broken_entries(plan, carry.state)]
     return Played(carry, decisions, traffic, jnp.stack(checks).all())
+
+
+def broken_entries(plan: Plan, state: State) -> list[Array]:
+    """Mark what is not finite, but for infinities in arrays that started with some."""
+    unbounded = plan.traits.unbounded
+    results = [plan.algorithm.decision(state), plan.algorithm.model(state)] if unbounded else []
+    return [
+        jnp.isnan(part) if number in unbounded else ~jnp.isfinite(part)
+        for number, part in enumerate(jax.tree.leaves([state, results]))
+    ]
+
+
+def round_of(chunk: Tree, index: Any) -> Tree:
+    return jax.tree.map(lambda part: _take(part, index), chunk, is_leaf=_is_window)
 
 
 def _is_window(part: object) -> bool:
@@ -154,7 +216,8 @@ def _put(rounds: Array, value: Array, index: Array) -> Array:
 
 
 def first_state(plan: Plan, decisions: Tree) -> State:
-    state = plan.algorithm.init(decisions, _communicator(plan, RoundCounters(()), None))
+    with _explained(plan.algorithm):
+        state = plan.algorithm.init(decisions, _communicator(plan, RoundCounters(()), None))
     dtype = jax.tree.leaves(decisions)[0].dtype
     rows = {len(plan.graph.agents), len(plan.graph.source)}
 
@@ -171,23 +234,56 @@ def first_state(plan: Plan, decisions: Tree) -> State:
     return first
 
 
+@contextmanager
+def _explained(algorithm: Algorithm) -> Iterator[None]:
+    """Turn JAX's errors about traced values into advice, with the user's line."""
+    try:
+        yield
+    except (TypeError, IndexError) as error:
+        if (advice := tracing_advice(error)) is None:
+            raise
+        libraries = tuple(str(Path(each.__file__).parent) for each in (jax, np))
+        frames = traceback.extract_tb(error.__traceback__)
+        place = [frame for frame in frames if not frame.filename.startswith(libraries)][-1]
+        where = f"{place.name}, line {place.lineno} of {Path(place.filename).name}"
+        raise InputError(f"{algorithm.label} {advice} (in {where})") from error
+
+
 @jax.tree_util.register_static
-class _Counts(NamedTuple):
+class DryRun(NamedTuple):
+    """What a round does, found by tracing it. Counts that vary are infinite."""
+
     gradients: float
     exchanges: float
+    facts: frozenset[str]
+    warnings: frozenset[str]
 
 
 @jax.jit
-def _dry_round(plan: Plan, state: State, t: Array, data: Tree) -> tuple[Tree, _Counts]:
+def _dry_round(plan: Plan, state: State, t: Array, data: Tree) -> tuple[State, Tree, DryRun]:
     counters = RoundCounters(None)
-    _updated(plan, state, counters, t, data)
-    return tuple(counters.memory), _Counts(
-        counters.counts["gradients"], counters.counts["exchanges"]
-    )
+    with _explained(plan.algorithm):
+        new = _next_state(plan, state, counters, t, data)
+        played_in(plan, state, t)
+    counts = counters.counts["gradients"], counters.counts["exchanges"]
+    found = DryRun(*counts, frozenset(counters.facts), frozenset(counters.warnings))
+    return new, tuple(counters.memory), found
 
 
-def dry_run(plan: Plan, state: State, data: Tree) -> tuple[tuple[Tree, ...], Usage]:
-    """Trace one round without running it. Return its empty buffers, and what it used."""
-    shapes, counts = _dry_round.eval_shape(plan, state, np.int64(1), data)
-    memory = jax.tree.map(lambda part: np.zeros(part.shape, part.dtype), shapes)
-    return memory, Usage(plan.algorithm, *counts)
+def dry_run(plan: Plan, state: State, data: Tree) -> tuple[tuple[Tree, ...], DryRun, State]:
+    """Trace one round without running it. Return its empty buffers, what it did, and the state.
+
+    An array of whole numbers or flags into which the round puts more, such as floats, is widened.
+    """
+    floats = next((part.dtype for part in jax.tree.leaves(state) if is_float(part)), np.float64)
+
+    def widened(old: Array, new: Array) -> Array:
+        if is_float(new) and not is_float(old):
+            return old.astype(floats)
+        return old.astype(new.dtype) if old.dtype == bool and new.dtype != bool else old
+
+    while True:
+        new, shapes, found = _dry_round.eval_shape(plan, state, np.int64(1), data)
+        before, state = state, jax.tree.map(widened, state, new)
+        if jax.tree.all(jax.tree.map(lambda a, b: a.dtype == b.dtype, before, state)):
+            return jax.tree.map(lambda p: np.zeros(p.shape, p.dtype), shapes), found, state

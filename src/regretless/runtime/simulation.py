@@ -1,26 +1,32 @@
 """Agents in mid-run: their plan, their state and the number of rounds played."""
 
+import warnings
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from regretless.algorithms.core.algorithm import Algorithm, State
 from regretless.base.arrays import Tree
 from regretless.base.compiling import Compiled
-from regretless.base.errors import DivergedError, InputError, require_choice
+from regretless.base.errors import DivergedError, InputError, RegretlessWarning, require_choice
 from regretless.base.precision import cast_floats, in_float64, is_float, to_numpy
 from regretless.network.local_graph import local_graph
 from regretless.network.network import Network
-from regretless.privacy.guard import Guard, Privacy
+from regretless.privacy.guard import Guard, Privacy, Usage
+from regretless.problem.losses import LinearLoss
 from regretless.problem.problem import BaseProblem
-from regretless.runtime.loop import Carry, Plan, Played, dry_run, first_state, play_chunk
+from regretless.runtime import loop
+from regretless.runtime.loop import Carry, DryRun, Plan, Played, Traits
 from regretless.runtime.process_group import ProcessGroup
 from regretless.runtime.transport import Transport
 from regretless.runtime.windows import window_on
 
-compiled_chunk = Compiled(play_chunk, "keep_decisions")
-_compiled_first_state = Compiled(first_state)
+compiled_chunk = Compiled(loop.play_chunk, "keep_decisions")
+_compiled_first_state = Compiled(loop.first_state)
+_compiled_played_in = Compiled(loop.played_in)
+_MODERATE = 1e6
 
 
 class Simulation:
@@ -63,25 +69,43 @@ class Simulation:
         agents = self.group.agents
         self.readers = problem.readers(agents)
         self.graph = local_graph(network, agents)
-        conserve = (None,) if self.algorithm.needs.weights == "column" else ()
+        conserve = self.algorithm.needs.weights == "column"
         parts = self.algorithm, problem, self.graph, transport or self.group.transport(), Guard()
-        plan = self._on_device(Plan(*parts, np.int64(seed or 0), conserve))
+        plan = self._on_device(Plan(*parts, np.int64(seed or 0), Traits(conserve)))
         decisions = jax.tree.map(
             lambda part: part if agents is None else part[agents], problem.first_decisions(start)
         )
         state = _compiled_first_state(plan, cast_floats(decisions, self.dtype))
         self.round_shapes = jax.tree.map(self._shape_of_round, problem.stream.sample())
-        memory, self.usage = dry_run(plan, state, self.round_shapes)
+        infinite = [np.isinf(part).any() for part in to_numpy(jax.tree.leaves(state))]
+        plan = plan._replace(traits=Traits(conserve, tuple(np.flatnonzero(infinite).tolist())))
+        memory, found, state = loop.dry_run(plan, state, self.round_shapes)
+        self._check_wrappers(found)
+        self.usage = Usage(plan.algorithm, found.gradients, found.exchanges)
+        self.keeps_sums = "keeps sums" in found.facts or algorithm.needs.every_message
+        """Whether the method keeps a sum over the network, which a restart would spoil."""
         if privacy is not None:
             guard = privacy.guard(problem, self.usage, seed)
             plan = plan._replace(guard=self._on_device(guard))
             # The guard refuses what it cannot protect as soon as a round is traced.
-            dry_run(plan, state, self.round_shapes)
+            loop.dry_run(plan, state, self.round_shapes)
         # Ranks that differed in these would wait for each other's messages for ever.
         facts = {"the method": self.algorithm.label, "its exchanges": self.usage.exchanges}
         self.group.require_same(facts | {"the seed": seed, "dtype": dtype})
         self.plan: Plan = plan
         self.carry = Carry(state, jax.device_put(memory))
+
+    def _check_wrappers(self, found: DryRun) -> None:
+        label, (compressor, defence, bandit) = self.algorithm.label, self.algorithm.wrappers
+        if (compressor or defence) and "mixes" not in found.facts:
+            wrapper = "compress" if compressor else "robust"
+            raise InputError(f"{wrapper} works on mixing, and {label} does not mix")
+        if bandit and self.privacy is not None:
+            raise InputError("privacy protects gradients, so it does not cover bandit feedback")
+        if bandit and found.gradients != 1:
+            raise InputError("bandit feedback is for methods that take one gradient a round")
+        for message in sorted(found.warnings):
+            warnings.warn(f"{label}: {message}", RegretlessWarning, stacklevel=2)
 
     def _on_device(self, tree: Tree) -> Tree:
         def typed(part: Any) -> Any:
@@ -115,6 +139,7 @@ class Simulation:
     def _finite(self, played: Played) -> bool:
         return not self.group.sum(np.array([0 if played.finite else 1]))[0]
 
+    @in_float64
     def _first_failure(self, data: Tree, count: int, keep_decisions: bool) -> DivergedError:
         """Replay ever shorter parts of a chunk, so that healthy rounds pay for no check."""
         good, bad = 0, count
@@ -124,15 +149,41 @@ class Simulation:
                 good = middle
             else:
                 bad = middle
-        state = to_numpy(self.begin(data, bad, keep_decisions=keep_decisions).carry.state)
+        before, after = (
+            self.begin(data, count, keep_decisions=keep_decisions).carry.state
+            for count in (good, bad)
+        )
         graph, blame = self.graph, np.zeros(len(self.graph.agents))
-        for part in filter(np.ndim, jax.tree.leaves(state)):
+        for part in filter(np.ndim, to_numpy(loop.broken_entries(self.plan, after))):
             owners = np.arange(len(blame)) if len(part) == len(blame) else graph.target
-            broken = ~np.isfinite(part).all(axis=tuple(range(1, part.ndim)))
+            broken = part.any(axis=tuple(range(1, part.ndim)))
             # An edge also breaks when its other end does, so an agent's own arrays count for more.
             np.maximum.at(blame, owners[broken], 2 if len(part) == len(blame) else 1)
-        worst = self.group.gather((-blame.max(), int(graph.agents[blame.argmax()])))
-        return DivergedError(self.played + bad, min(worst)[1])
+        blame[self._broken_gradients(before, loop.round_of(data, good))] = 3
+        worst, agent = min(self.group.gather((-blame.max(), int(graph.agents[blame.argmax()]))))
+        cause = None
+        if worst == -3:
+            cause = (
+                "the gradient of its loss is not finite there, as that of a norm or a square root "
+                "is at 0, or a logarithm's; smooth the loss, as in jnp.sqrt(x @ x + 1e-12), or "
+                "give a start and a domain that keep away from that point"
+            )
+        elif len(self.network.liars) and self.algorithm.wrappers.robust is None:
+            cause = "the network has liars, and the method no defence; set robust"
+        return DivergedError(self.played + bad, agent, cause)
+
+    def _broken_gradients(self, state: State, data: Tree) -> Any:
+        """Mark the agents whose own loss has no finite gradient at a decision of ordinary size."""
+        decisions, agents = self.algorithm.decision(state), self.graph.agents
+        is_built_in = isinstance(getattr(self.problem, "loss", None), LinearLoss)
+        if self.privacy is not None or is_built_in:
+            return np.zeros(len(agents), bool)
+        gradients = self.plan.problem.gradients(decisions, data, jnp.asarray(agents))
+        sizes, slopes = (
+            np.abs(np.hstack(jax.tree.leaves(each))).max(axis=1) for each in (decisions, gradients)
+        )
+        # An infinite slope at a large decision is the overflow that follows a long step.
+        return np.where(np.isnan(slopes), sizes < _MODERATE, np.isinf(slopes) & (sizes <= 1))
 
     @in_float64
     def prepared(self, chunk: Tree, length: int) -> Tree:
@@ -157,7 +208,10 @@ class Simulation:
     @in_float64
     def decisions(self) -> Tree:
         """Return what this process's agents will play next."""
-        return to_numpy(self.algorithm.decision(self.carry.state))
+        if self.algorithm.wrappers.bandit is None:
+            return to_numpy(self.algorithm.decision(self.carry.state))
+        t = np.int64(self.earlier + self.played + 1)
+        return to_numpy(_compiled_played_in(self.plan, self.carry.state, t))
 
     @in_float64
     def models(self) -> Tree:

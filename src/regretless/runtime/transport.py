@@ -1,6 +1,7 @@
 """How rows reach the agents that hear them. This is all that differs between runtimes."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 from jax import Array
 
@@ -15,6 +16,8 @@ class Transport(Settings):
     Both methods are traced once and run in each exchange, which `t` and `exchange` identify. They
     also return which incoming edges delivered, or None if the transport loses nothing.
     """
+
+    loses_messages: ClassVar[bool] = False
 
     def share(self, values: Tree, t: Array, exchange: Array | int) -> tuple[Tree, Array | None]:
         """Extend the agents' rows with those of the others in `LocalGraph.heard`."""

@@ -4,9 +4,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from regretless.algorithms.core.algorithm import Algorithm, Needs, State
+from regretless.algorithms.core.messages import PushSumWeight
 from regretless.algorithms.core.round import Neighbours, Round
 from regretless.algorithms.core.schedules import AUTOMATIC, Schedule
-from regretless.privacy.guard import Public
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,6 @@ class PushSumDualAveraging(Algorithm):
         return State(x=x, z=jnp.zeros_like(x), weight=jnp.ones_like(x[:, :1]))
 
     def update(self, state: State, now: Round) -> State:
-        z, (weight,) = now.network.mix((state.z, Public(state.weight)))
+        z, weight = now.network.mix((state.z, PushSumWeight(state.weight)))
         z += now.gradient(state.x)
         return State(x=now.domain.project(-self.step(now.t) / weight * z), z=z, weight=weight)

@@ -3,23 +3,29 @@
 import dataclasses
 import importlib
 import pkgutil
+import warnings
 from collections.abc import Mapping
 from functools import cache
 from typing import Any
 
+import numpy as np
+
 from regretless import algorithms
+from regretless.algorithms.core import bandit
 from regretless.algorithms.core.algorithm import REGISTRY, Algorithm, Needs
 from regretless.algorithms.core.schedules import Step
 from regretless.base import defaults
-from regretless.base.errors import InputError, require_choice
+from regretless.base.errors import InputError, RegretlessWarning, require_choice
 from regretless.base.names import known_name
 from regretless.base.settings import Settings
 from regretless.network.network import Network
+from regretless.problem.domains import WholeSpace
 from regretless.problem.problem import BaseProblem
 
 PROBLEM_KINDS = {
     "minimise": "plain minimisation",
     "constrained": "minimisation under constraints",
+    "coupled": "minimisation under constraints that couple the agents",
     "game": "a min-max game",
     "shared": "one loss shared by all agents",
 }
@@ -38,7 +44,15 @@ def _import_built_in() -> None:
 
 
 def registered_algorithms() -> dict[str, type[Algorithm]]:
-    """Return every method that has a name: ours, and any that the program has defined."""
+    """Return every method that has a name: ours, and any that the program has defined.
+
+    Returns:
+        Each method's class by its name, with the default first.
+
+    Examples:
+        >>> rl.registered_algorithms()["diffusion"] is rl.Diffusion
+        True
+    """
     _import_built_in()
     return dict(
         sorted(REGISTRY.items(), key=lambda entry: (entry[0] != defaults.ALGORITHM, entry[0]))
@@ -92,7 +106,44 @@ def require_fit(algorithm: Algorithm, problem: BaseProblem, network: Network) ->
         ]
         advice = f"; these fit: {', '.join(fitting[:4])}" if fitting else ""
         raise InputError(f"{algorithm.label} {reason}{advice}")
+    _check_wrappers(algorithm, problem, network)
     algorithm.check(problem)
+
+
+def _check_wrappers(algorithm: Algorithm, problem: BaseProblem, network: Network) -> None:
+    _, defence, feedback = algorithm.wrappers
+    if feedback is not None and problem.kind != "minimise":
+        raise InputError(f"bandit feedback is not for {PROBLEM_KINDS[problem.kind]}")
+    if feedback is not None and not isinstance(problem.domain, bandit.DOMAINS):
+        known = ", ".join(domain.__name__ for domain in bandit.DOMAINS)
+        raise InputError(f"bandit feedback must keep its points inside the domain: use {known}")
+    if defence is None or not len(network.senders):
+        return
+    if algorithm.needs.every_message:
+        raise InputError(
+            f"{algorithm.label} keeps a sum over the network, which a defence would spoil"
+        )
+    degrees = [
+        np.bincount(network.receivers[w > 0], minlength=network.agents) for w in network.weights
+    ]
+    lying = np.bincount(
+        network.receivers[np.isin(network.senders, network.liars)], minlength=network.agents
+    )
+    least = np.min(degrees) * (network.link_probability or 1)
+    if least < defence.least_degree:
+        message = (
+            f"the defence needs {defence.least_degree} neighbours for each agent, but one has "
+            f"{least:g}; use a denser graph, such as complete, or random_regular of degree "
+            f"{defence.least_degree + 1}"
+        )
+    elif (most := lying[network.honest].max()) > defence.liars:
+        message = (
+            f"an agent hears {most} liars, but the defence withstands {defence.liars}; use "
+            f"robust={defence.name}:{most}, on a graph of degree {2 * most + 1} or more"
+        )
+    else:
+        return
+    warnings.warn(message, RegretlessWarning, stacklevel=2)
 
 
 def _mismatch(needs: Needs, problem: BaseProblem, network: Network) -> str | None:
@@ -104,6 +155,10 @@ def _mismatch(needs: Needs, problem: BaseProblem, network: Network) -> str | Non
         return "needs an undirected graph"
     if needs.fixed_graph and not network.fixed:
         return "needs a graph that does not change"
+    if not needs.domain and not isinstance(problem.domain, WholeSpace):
+        return f"takes no domain, but this problem has a {type(problem.domain).__name__}"
+    if needs.every_message and {"drop", "delay"} & set(network.faults.present):
+        return "keeps a sum over the network that a dropped or late message would spoil"
     if needs.weights and (defect := network.weight_defect(needs.weights)):
         return f"needs {WEIGHT_KINDS[needs.weights]} weights, but {defect}"
     return None

@@ -6,8 +6,10 @@ from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
+from jax.extend.core import get_opaque_trace_state
 
 from regretless.base.arrays import Tree
+from regretless.base.errors import InputError
 
 T = TypeVar("T")
 COUNTS = ("exchanges", "messages", "bytes", "gradients", "draws")
@@ -23,7 +25,33 @@ class RoundCounters:
         self.dry = memory is None
         self.memory = list(memory or ())
         self.counts: dict[str, Any] = dict.fromkeys(COUNTS, 0)
+        self.facts: set[str] = set()
+        """What the round does that a run must know, such as `mixes`."""
+        self.warnings: set[str] = set()
         self._slot = 0
+        self._trace = get_opaque_trace_state()
+
+    def note(self, *facts: str) -> None:
+        self.facts.update(facts)
+
+    def warn(self, message: str) -> None:
+        self.warnings.add(message)
+
+    @property
+    def hidden(self) -> bool:
+        """Whether a dry run is inside one of JAX's own loops, branches or maps.
+
+        There, one traced call stands for any number of calls.
+        """
+        return self.dry and get_opaque_trace_state() != self._trace
+
+    def require_countable(self) -> None:
+        if self.hidden:
+            raise InputError(
+                "messages cannot be counted inside JAX's own branches, loops and transformations, "
+                "such as lax.cond; use mix(values, steps=now.t % 5 == 0) to skip rounds, "
+                "mix(values, send=mask) to let each agent choose, or now.repeat to loop"
+            )
 
     def count(self, name: str, amount: Any = 1) -> Any:
         """Add to a count, and return what it was before."""

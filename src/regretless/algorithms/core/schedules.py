@@ -16,7 +16,17 @@ Schedule: TypeAlias = Callable[[Array], Array]
 
 @dataclass(frozen=True)
 class Step(Settings):
-    """a(t) = scale · t^(−power). A power of 0 gives a constant. It never exceeds `cap`."""
+    """a(t) = scale · t^(−power). A power of 0 gives a constant. It never exceeds `cap`.
+
+    Attributes:
+        scale: the step of round 1.
+        power: how fast it shrinks.
+        cap: the largest step, if any.
+
+    Examples:
+        >>> rl.Step(0.1)(4)
+        0.05
+    """
 
     scale: float = 1.0
     power: float = 0.5
@@ -39,7 +49,15 @@ class Step(Settings):
 
 @dataclass(frozen=True)
 class PerRound(Settings):
-    """One value, or one array, for each round. After the last it starts again."""
+    """One value, or one array, for each round. After the last it starts again.
+
+    Attributes:
+        values: a list, or an array that starts with the rounds.
+
+    Examples:
+        >>> int(rl.PerRound([0, 0, 1])(6))
+        1
+    """
 
     values: Any
 
@@ -66,3 +84,25 @@ class Automatic(Settings):
 
 
 AUTOMATIC = Automatic()
+
+
+def for_agents(
+    name: str, schedule: Schedule, agents: Array, size: int, dimension: int, *, on_edges: bool
+) -> Schedule:
+    """Return a schedule whose value broadcasts against some agents' rows, out of `size` agents."""
+
+    def local(t: Array) -> Array:
+        step = schedule(t)
+        shape = np.shape(step)
+        if size == 1 or shape[:1] != (size,):
+            return step
+        if shape == (dimension,):
+            raise InputError(
+                f"{name} has {size} values, which could be one for each agent or one for each "
+                f"coordinate; shape it ({size}, 1) for agents or (1, {size}) for coordinates"
+            )
+        if on_edges:
+            raise InputError(f"{name} also moves values on links, so all agents must share it")
+        return jnp.asarray(step).reshape(size, -1)[agents]
+
+    return local

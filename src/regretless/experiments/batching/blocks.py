@@ -48,6 +48,7 @@ class Member:
     def first_carry(self) -> Carry:
         decisions = cast_floats(self.problem.first_decisions(self.start), self.model.dtype)
         state = _first_state(self.plan._replace(guard=Guard()), decisions)
+        state = jax.tree.map(lambda a, b: a.astype(b.dtype), state, self.model.carry.state)
         return Carry(state, self.model.carry.memory)
 
 
