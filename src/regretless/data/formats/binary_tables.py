@@ -9,10 +9,11 @@ import polars as pl
 
 from regretless.base.errors import InputError, suggest
 from regretless.data.formats.blocks import Block, Origin
-from regretless.data.formats.diagnostics import Diagnostics, listed, quoted
+from regretless.data.formats.diagnostics import Diagnostics, counted, listed, quoted
 from regretless.data.formats.header import HEAD_ROWS, column_names, find_head
 from regretless.data.formats.names import key
 from regretless.data.formats.options import ReadOptions
+from regretless.data.formats.sheet_marks import filled_down, sheet_marks
 
 BLOCK_CELLS = 1_000_000
 
@@ -73,10 +74,22 @@ def workbook_blocks(
             f"{source} is not a readable Excel workbook ({cause}); unpack it if it is a zip archive"
         ) from None
     table.columns = head.names
+    marks = sheet_marks(content, sheet)
+    if marks.errors:
+        diagnostics.warn(
+            f"{source} has {counted(len(marks.errors), 'error cell')} such as #DIV/0! (first in "
+            f"{marks.errors[0]}), which were read as gaps."
+        )
+    if not options.as_released:
+        table = filled_down(table, marks.merged, start)
+    if len(book.sheet_names) > 1 and options.sheet is None:
+        diagnostics.note(f"{source}: only the sheet {quoted(sheet)} was read (--sheet).")
     yield from frame_blocks(table, source, start + 1, head.named)
 
 
 def _sheet_body(book: Any, sheet: str, start: int) -> pl.DataFrame:
+    import fastexcel
+
     def load(**how: Any) -> pl.DataFrame:
         table: pl.DataFrame = book.load_sheet(
             sheet, header_row=None, skip_rows=start, **how
@@ -88,6 +101,8 @@ def _sheet_body(book: Any, sheet: str, start: int) -> pl.DataFrame:
     was_disabled, log.disabled = log.disabled, True
     try:
         table = load(schema_sample_rows=None)
+    except fastexcel.CalamineCellError:  # Some error cells keep it from settling a column's type.
+        table = load(dtypes="string")
     finally:
         log.disabled = was_disabled
     # One "NA" turns a column into text with nine decimals, so those numbers are fetched again.
@@ -115,7 +130,7 @@ def _choose_sheet(book: Any, source: str, wanted: str | None) -> str:
         return found
     if len(names) == 1:
         return names[0]
-    sheets = (book.load_sheet(name, header_row=None, n_rows=3) for name in names)
+    sheets = (book.load_sheet(name, header_row=None, n_rows=3, dtypes="string") for name in names)
     tables = [s.name for s in sheets if s.visible == "visible" and s.width > 1 and s.height > 1]
     if len(tables) > 1:
         raise InputError(f"{source} has several sheets ({listed(tables)}); choose one with --sheet")

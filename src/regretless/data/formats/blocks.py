@@ -1,12 +1,15 @@
 """What every reader yields: some rows as they stand in their source."""
 
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import polars as pl
 
 from regretless.base.arrays import Floats, Ints
+from regretless.base.errors import InputError
+from regretless.data.formats.diagnostics import Diagnostics
 from regretless.data.formats.ragged import Ragged
 
 MATRIX_ROWS = 4096
@@ -56,3 +59,35 @@ class Block:
             targets=None if self.targets is None else self.targets[rows],
             sites=None if self.sites is None else self.sites[rows],
         )
+
+
+Line: TypeAlias = tuple[int, bytes]
+"""A line's number and content."""
+
+
+def around_bad_lines(
+    lines: Sequence[Line],
+    source: str,
+    build: Callable[[Origin, Sequence[bytes]], Block],
+    check: Callable[[bytes, str], object],
+    diagnostics: Diagnostics,
+) -> Iterator[Block]:
+    """Build a block. If that fails, hand over the rows before each line that `check` refuses."""
+
+    def built(part: Sequence[Line]) -> list[Block]:
+        origin = Origin(source, "line", np.array([number for number, _ in part]))
+        return [build(origin, [line for _, line in part])] if part else []
+
+    try:
+        whole = built(lines)
+    except InputError:
+        start = 0
+        for position, (number, line) in enumerate(lines):
+            try:
+                check(line, f"{source}, line {number}")
+            except InputError as error:
+                yield from built(lines[start:position])
+                diagnostics.bad_row(error)
+                start = position + 1
+        whole = built(lines[start:])
+    yield from whole

@@ -1,11 +1,14 @@
 """What reading has to tell the user."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 from regretless.base.errors import InputError
 
-_NO_DATA = ("empty", "comment", "repeated header", "totals")
+ABOVE = "above the table"
+UNITS = "a line of units"
+_LAYOUT = ("empty", ABOVE, UNITS)
+_NO_DATA = (*_LAYOUT, "comment", "repeated header", "totals")
 _MANY_LOST = 0.1
 
 
@@ -18,8 +21,10 @@ class Diagnostics:
         """The rows that were parsed and handed on."""
         self.open_quote: str | None = None
         """Where a quote opened that a live source has not closed yet."""
+        self.forms: dict[tuple[str, str], dict[str, str]] = defaultdict(dict)
+        """For a topic and a column or source, each way that it was written and its first place."""
         self._notes: dict[str, None] = {}
-        self._warnings: dict[str, None] = {}
+        self._warnings: dict[str, str] = {}
         self._skipped: Counter[str] = Counter()
         self._first: dict[str, str] = {}
         self._advice: dict[str, str] = {}
@@ -27,19 +32,27 @@ class Diagnostics:
     def note(self, sentence: str) -> None:
         self._notes[sentence] = None
 
-    def warn(self, sentence: str) -> None:
-        self._warnings[sentence] = None
+    def warn(self, sentence: str, topic: str | None = None) -> None:
+        """Of the warnings about one `topic`, only the first is kept."""
+        self._warnings.setdefault(topic or sentence, sentence)
 
     def bad_row(self, error: InputError) -> None:
         """Stop at a line that cannot be read. A subclass may return, and the line is left out."""
         raise error
 
     def skip(self, reason: str, count: int, first: str, advice: str = "") -> None:
-        if self.private and reason != "empty":
+        if self.private and reason not in _LAYOUT:
             raise InputError(
                 f"{first} cannot be skipped ({reason}), because with --epsilon a row's content "
                 "must not move the others; remove or complete it"
             )
+        self._count(reason, count, first, advice)
+
+    def pass_over(self, line: bytes, place: str) -> None:
+        """Count a line that its format defines to be no row: an empty one, or a comment."""
+        self._count("comment" if line.strip() else "empty", 1, place)
+
+    def _count(self, reason: str, count: int, first: str, advice: str = "") -> None:
         self._skipped[reason] += count
         self._first.setdefault(reason, first)
         if advice:
@@ -52,7 +65,7 @@ class Diagnostics:
 
     @property
     def rows_read(self) -> int:
-        """Every row below a header: those that were used and those that were skipped."""
+        """Every row but the headers: those that were used and those that were skipped."""
         return self.rows_used + self._skipped.total()
 
     @property
@@ -76,10 +89,10 @@ class Diagnostics:
     @property
     def warnings(self) -> list[str]:
         if self.lost_share < _MANY_LOST:
-            return list(self._warnings)
+            return list(self._warnings.values())
         reasons = ", ".join(f"{r}: {n:,}" for r, n in self._skipped.items() if r not in _NO_DATA)
         lost = f"{percent(self.lost_share)} of the rows were skipped ({reasons})"
-        return [*self._warnings, f"{lost}, so the results describe only the others."]
+        return [*self._warnings.values(), f"{lost}, so the results describe only the others."]
 
 
 def counted(count: int, noun: str) -> str:

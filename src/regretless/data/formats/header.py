@@ -6,7 +6,7 @@ from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 from regretless.base.errors import InputError
-from regretless.data.formats.diagnostics import Diagnostics, counted, quoted
+from regretless.data.formats.diagnostics import ABOVE, UNITS, Diagnostics, quoted
 from regretless.data.formats.limits import MAX_COLUMNS
 from regretless.data.formats.names import NUMBER_GAPS, key, tidy, unnamed
 
@@ -52,6 +52,11 @@ class _Body:
         return above, unique, alike
 
 
+def is_value(cell: str) -> bool:
+    """Whether a cell looks like a number, a date or a gap among them."""
+    return key(cell) in NUMBER_GAPS or _VALUE.fullmatch(key(cell)) is not None
+
+
 def find_head(
     records: Sequence[Sequence[str]],
     source: str,
@@ -73,12 +78,12 @@ def find_head(
         top = next(i for i, row in enumerate(records) if len(row) > 1 or len(row) == width)
         diagnostics.note(f"{source} has no header line (--header says that it has).")
     if top:
-        diagnostics.note(f"{source}: passed over {counted(top, 'line')} above the table.")
+        diagnostics.skip(ABOVE, top, f"the top of {source}")
     if not header:
         return Head([unnamed(i) for i in range(width)], False, top, 0)
     cells, start = list(records[top]), top + 1
     if start + 1 < len(records) and _is_units(records[start], width, body):
-        diagnostics.note(f"{source}: passed over a line of units below the header.")
+        diagnostics.skip(UNITS, 1, f"the top of {source}")
         start += 1
     if len(cells) < width and not any(cell.strip() for row in rows for cell in row[len(cells) :]):
         cells += [""] * (width - len(cells))

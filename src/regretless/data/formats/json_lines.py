@@ -3,24 +3,30 @@
 import json
 from collections.abc import Iterator, Sequence
 
-import numpy as np
 import polars as pl
 
 from regretless.base.errors import InputError
-from regretless.data.formats.blocks import Block, Origin
+from regretless.data.formats.blocks import Block, Origin, around_bad_lines
+from regretless.data.formats.diagnostics import Diagnostics
 from regretless.data.formats.limits import MAX_COLUMNS
 from regretless.data.formats.names import key, tidy
 
 
-def json_blocks(texts: Iterator[tuple[int, bytes]], source: str) -> Iterator[Block]:
+def json_blocks(
+    texts: Iterator[tuple[int, bytes]], source: str, diagnostics: Diagnostics
+) -> Iterator[Block]:
     for first, text in texts:
-        lines = enumerate(map(bytes.strip, text.split(b"\n")), first)
-        rows = [(n, line) for n, line in lines if line and not line.startswith((b"```", b"//"))]
-        if rows:
-            numbers, objects = zip(*rows, strict=True)
-            origin = Origin(source, "line", np.array(numbers))
-            table = _merge_spellings(_table(objects, origin))
-            yield Block(origin, table, named=True, omits_gaps=True)
+        rows = []
+        for number, line in enumerate(map(bytes.strip, text.split(b"\n")[:-1]), first):
+            if line and not line.startswith((b"```", b"//")):
+                rows.append((number, line))
+            else:
+                diagnostics.pass_over(line, f"{source}, line {number}")
+        yield from around_bad_lines(rows, source, _block, _object, diagnostics)
+
+
+def _block(origin: Origin, objects: Sequence[bytes]) -> Block:
+    return Block(origin, _merge_spellings(_table(objects, origin)), named=True, omits_gaps=True)
 
 
 def _table(objects: Sequence[bytes], origin: Origin) -> pl.DataFrame:

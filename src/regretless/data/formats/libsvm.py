@@ -4,12 +4,11 @@ import io
 import re
 from collections.abc import Iterator, Sequence
 
-import numpy as np
 import polars as pl
 
 from regretless.base.errors import InputError
-from regretless.data.formats.blocks import MATRIX_ROWS, Block, Origin
-from regretless.data.formats.diagnostics import quoted
+from regretless.data.formats.blocks import MATRIX_ROWS, Block, Origin, around_bad_lines
+from regretless.data.formats.diagnostics import Diagnostics, quoted
 from regretless.data.formats.limits import MAX_FEATURE_INDEX
 from regretless.data.formats.ragged import Ragged
 
@@ -24,13 +23,30 @@ def looks_like_libsvm(lines: Sequence[bytes]) -> bool:
     return pairs > 0 and 2 * pairs >= sum(not _LONE_LABEL.fullmatch(row) for row in rows)
 
 
-def libsvm_blocks(texts: Iterator[tuple[int, bytes]], source: str) -> Iterator[Block]:
+def libsvm_blocks(
+    texts: Iterator[tuple[int, bytes]], source: str, diagnostics: Diagnostics
+) -> Iterator[Block]:
     for first, text in texts:
-        lines = enumerate(text.split(b"\n"), first)
-        rows = [(number, row) for number, line in lines if (row := _content(line))]
+        rows = []
+        for number, line in enumerate(text.split(b"\n")[:-1], first):
+            if row := _content(line):
+                rows.append((number, row))
+            else:
+                diagnostics.pass_over(line, f"{source}, line {number}")
         for start in range(0, len(rows), MATRIX_ROWS):
-            numbers, contents = zip(*rows[start : start + MATRIX_ROWS], strict=True)
-            yield _block(Origin(source, "line", np.array(numbers)), contents)
+            part = rows[start : start + MATRIX_ROWS]
+            yield from around_bad_lines(part, source, _block, _check, diagnostics)
+
+
+def _check(row: bytes, place: str) -> None:
+    _in_order(_split(row)[1], place)
+
+
+def _split(row: bytes) -> tuple[str, bytes]:
+    """Labels are split off: they keep their spelling, and rows to predict may have none."""
+    label = row.split(None, 1)[0]
+    label = b"" if b":" in label else label
+    return label.decode(), b"0 " + row[len(label) :].replace(b"\xc2\xa0", b" ")
 
 
 def _content(line: bytes) -> bytes:
@@ -38,13 +54,7 @@ def _content(line: bytes) -> bytes:
 
 
 def _block(origin: Origin, rows: Sequence[bytes]) -> Block:
-    # Labels are split off here: they keep their spelling, and rows to predict may have none.
-    labels, pairs = [], []
-    for row in rows:
-        label = row.split(None, 1)[0]
-        label = b"" if b":" in label else label
-        labels.append(label.decode())
-        pairs.append(b"0 " + row[len(label) :].replace(b"\xc2\xa0", b" "))
+    labels, pairs = map(list, zip(*map(_split, rows), strict=True))
     entries = _entries(pairs)
     if entries is None:
         pairs = [_in_order(row, origin.at(position)) for position, row in enumerate(pairs)]

@@ -18,14 +18,13 @@ from regretless.data.formats.diagnostics import Diagnostics
 from regretless.data.formats.json_lines import json_blocks
 from regretless.data.formats.libsvm import libsvm_blocks, looks_like_libsvm
 from regretless.data.formats.memory import InMemory, MemorySource
-from regretless.data.formats.names import key
 from regretless.data.formats.options import ReadOptions
 from regretless.data.formats.sources import FileSource, find_files
 from regretless.data.formats.text import line_blocks
+from regretless.data.formats.totals import ends_in_totals, find_totals
 
 Sources: TypeAlias = Sequence[Path | str] | Path | str | InMemory
 Source: TypeAlias = FileSource | MemorySource
-_TOTALS = {"total", "totals", "grand total", "sum", "summe", "gesamt"}
 _LIBSVM_SUFFIXES = {".libsvm", ".svm", ".svmlight"}
 
 
@@ -55,7 +54,7 @@ def read_blocks(
             yield from parquet_blocks(stream, source.name)
         elif start in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
             blocks = workbook_blocks(stream.read(), source.name, options, expected, diagnostics)
-            yield from _data_rows(blocks, diagnostics, live=False)
+            yield from _data_rows(blocks, options, diagnostics, live=False)
         else:
             yield from _text_blocks(stream, source, options, expected, diagnostics)
 
@@ -79,32 +78,58 @@ def _text_blocks(
     if opening == b"[" or opening.startswith(b"[{"):
         raise InputError(f"{source.name} is a JSON array; save it as JSON Lines, an object a line")
     if opening.startswith(b"{"):
-        yield from json_blocks(texts, source.name)
+        yield from json_blocks(texts, source.name, diagnostics)
     elif options.delimiter is None and (
         source.plain_path.suffix.lower() in _LIBSVM_SUFFIXES or looks_like_libsvm(top)
     ):
-        yield from libsvm_blocks(texts, source.name)
+        yield from libsvm_blocks(texts, source.name, diagnostics)
     else:
-        blocks = delimited_blocks(texts, source.name, options, expected, diagnostics)
-        yield from _data_rows(blocks, diagnostics, source.live)
+        blocks = delimited_blocks(texts, source.name, options, expected, diagnostics, source.live)
+        yield from _data_rows(blocks, options, diagnostics, source.live)
 
 
-def _data_rows(blocks: Iterator[Block], diagnostics: Diagnostics, live: bool) -> Iterator[Block]:
-    """Leave out what people put among rows: empty lines, the header again, and totals below."""
+def _data_rows(
+    blocks: Iterator[Block], options: ReadOptions, diagnostics: Diagnostics, live: bool
+) -> Iterator[Block]:
+    """Leave out what people put among rows: empty lines, the header again, and totals."""
     cleaned = filter(len, (_without_fillers(block, diagnostics) for block in blocks))
     if live:
         yield from cleaned
         return
-    last = next(cleaned, None)
-    for block in cleaned:
-        assert last is not None
-        yield last
-        last = block
-    if last is not None and _ends_in_totals(last):
-        diagnostics.skip("totals", 1, last.origin.at(-1))
-        last = last.take(np.arange(len(last) - 1))
-    if last:
-        yield last
+    earlier = None
+    for block, last in _with_last(cleaned):
+        table = block.cells
+        assert isinstance(table, pl.DataFrame)
+        # Under privacy, whether a row is data must not depend on the others.
+        by_sums = not (options.as_released or diagnostics.private)
+        totals, doubtful = find_totals(table, earlier, last) if by_sums else ([], [])
+        if last and len(table) - 1 not in totals and ends_in_totals(table):
+            totals.append(len(table) - 1)
+        if doubtful := [row for row in doubtful if row not in totals]:
+            diagnostics.warn(
+                f"{block.origin.at(doubtful[0])} looks like a row of totals, but is not the sum of "
+                "the rows beside it and was read as data; remove it if it is none.",
+                topic=f"totals in {block.origin.source}",
+            )
+        if totals:
+            diagnostics.skip("totals", len(totals), block.origin.at(totals[0]))
+            block = block.take(np.setdiff1d(np.arange(len(table)), totals))
+        earlier = table
+        if len(block):
+            yield block
+
+
+def _with_last(blocks: Iterator[Block]) -> Iterator[tuple[Block, bool]]:
+    """Say of each block whether it is the last. An error waits for the blocks before it."""
+    held = next(blocks, None)
+    while held is not None:
+        try:
+            following = next(blocks, None)
+        except InputError:
+            yield held, False
+            raise
+        yield held, following is None
+        held = following
 
 
 def _without_fillers(block: Block, diagnostics: Diagnostics) -> Block:
@@ -123,14 +148,3 @@ def _without_fillers(block: Block, diagnostics: Diagnostics) -> Block:
             diagnostics.skip(reason, len(found), block.origin.at(found[0]))
             fillers.append(found)
     return block.take(np.setdiff1d(rows, np.concatenate(fillers))) if fillers else block
-
-
-def _ends_in_totals(block: Block) -> bool:
-    assert isinstance(block.cells, pl.DataFrame)
-    column = next(
-        column for column in block.cells if str(column[-1] or "").strip() or column[-1] == 0
-    )
-    word = column[-1]
-    return (
-        isinstance(word, str) and key(word).rstrip(":") in _TOTALS and (column == word).sum() == 1
-    )

@@ -25,6 +25,8 @@ STANDARD_INPUT = "standard input"
 _COMPRESSED = {".gz", ".bz2", ".zst", ".zstd", ".xz"}
 _NOT_DATA = {".md", ".rst", ".names", ".pdf", ".html", ".png", ".jpg", ".toml", ".ini", ".json"}
 _NOT_DATA |= {".py", ".ipynb", ".log", ".db", ".crc", ".bak", ".docx", ".yaml", ".yml"}
+_RESULT_MARKS = {".regretless.lock", "checkpoint.npz", "checkpoint-blocks", "model.npz", "node.log"}
+_RESULT_TABLES = {"curves.csv", "coefficients.csv", "summary.csv"}
 
 
 class FileSource:
@@ -116,20 +118,36 @@ def require_exists(path: Path) -> None:
 
 
 def _folder(folder: Path, diagnostics: Diagnostics) -> list[FileSource]:
-    found, left = [], []
-    for path in sorted(folder.rglob("*"), key=lambda path: natural_order(str(path))):
-        hidden = any(part.startswith((".", "_", "~$")) for part in path.relative_to(folder).parts)
-        if hidden or not path.is_file():
+    paths = sorted(folder.rglob("*"), key=lambda path: natural_order(str(path)))
+    results = {path.parent for path in paths if _marks_results(path)}
+    found, left = [], {}
+    for path in paths:
+        inner = path.relative_to(folder)
+        if any(part.startswith((".", "~$")) for part in inner.parts) or not path.is_file():
             continue
-        if path.suffix.lower() in _NOT_DATA or path.stem.lower() in ("readme", "license"):
-            left.append(path.name)
+        if holders := [place for place in path.parents if place in results - {folder}]:
+            left[f"{holders[-1].relative_to(folder)}/ (results)"] = None
+        elif (
+            path.suffix.lower() in _NOT_DATA
+            or path.stem.lower() in ("readme", "license")
+            or any(part.startswith("_") for part in inner.parts)
+            or (folder in results and (path.suffix == ".npz" or str(inner) in _RESULT_TABLES))
+        ):
+            left[str(inner)] = None
         else:
             found.append(FileSource(path))
     if not found:
         raise InputError(f"the folder {folder} holds no data files")
     if left:
-        diagnostics.note(f"Not read from {folder}: {listed(left)}.")
+        diagnostics.note(f"Not read from {folder}: {listed(list(left))}.")
     return found
+
+
+def _marks_results(path: Path) -> bool:
+    """Whether a file shows that a run, finished or not, writes to its folder."""
+    if path.name == "report.html":
+        return any(path.with_name(name).exists() for name in ("summary.json", "claims.json"))
+    return path.name in _RESULT_MARKS
 
 
 def _decompressed(raw: io.BufferedReader) -> io.BufferedIOBase:

@@ -26,7 +26,7 @@ def read_text(path: Path | str, *, encoding: str | None = None) -> str:
     """Return a small text file, in whatever encoding it was saved, with "\\n" as its line end."""
     content = bytearray()
     with FileSource(Path(path)).open() as stream:
-        for _, block in line_blocks(stream, str(path), encoding, Diagnostics()):
+        for _, block in line_blocks(stream, str(path), encoding, Diagnostics(), has_option=False):
             content += block
             if len(content) > MAX_DOCUMENT_BYTES:
                 raise InputError(f"{path} is larger than {MAX_DOCUMENT_BYTES // 2**20} MB")
@@ -39,12 +39,14 @@ def line_blocks(
     encoding: str | None,
     diagnostics: Diagnostics,
     live: bool = False,
+    has_option: bool = True,
 ) -> Iterator[tuple[int, bytes]]:
     """Yield blocks of whole lines in UTF-8, each with the number of its first line.
 
-    A live stream gives the lines that it has, without waiting for a full block.
+    A live stream gives the lines that it has, without waiting for a full block. `has_option`
+    says whether users can name this file's encoding.
     """
-    decoder = _Decoder(name, encoding, diagnostics)
+    decoder = _Decoder(name, encoding, diagnostics, has_option)
     line, rest = 1, b""
     for piece in _with_plain_line_ends(decoder.narrowed(_pieces(stream, live))):
         end = piece.rfind(b"\n") + 1
@@ -83,8 +85,11 @@ def _with_plain_line_ends(pieces: Iterator[bytes]) -> Iterator[bytes]:
 class _Decoder:
     """Turns one file into UTF-8. A code page is chosen only when a byte demands it."""
 
-    def __init__(self, name: str, encoding: str | None, diagnostics: Diagnostics) -> None:
+    def __init__(
+        self, name: str, encoding: str | None, diagnostics: Diagnostics, has_option: bool
+    ) -> None:
         self._name = name
+        self._advice = ", or name its encoding with --encoding" if has_option else ""
         self._encoding = encoding
         self._diagnostics = diagnostics
 
@@ -118,17 +123,30 @@ class _Decoder:
             return block.decode(self._encoding or "utf-8").replace("\ufeff", "").encode()
         except UnicodeDecodeError as error:
             line_of_error = line + block.count(b"\n", 0, error.start)
+        if self._diagnostics.private and self._encoding is None:
+            self._diagnostics.warn(
+                f"{self._name} has lines that are not UTF-8. With --epsilon nothing is guessed "
+                "from rows, so they were read as cp1252; if that is wrong, use --encoding."
+            )
+            return b"\n".join(map(_utf8_or_western, block.split(b"\n")))
         guess = None if self._encoding else _code_page(block)
         if guess is None:
             raise InputError(
                 f"{self._name}, line {line_of_error} is not valid {self._encoding or 'UTF-8'}; "
-                "save the file as UTF-8, or name its encoding with --encoding"
+                f"save the file as UTF-8{self._advice}"
             )
         self._encoding = guess
         self._diagnostics.warn(
             f"{self._name} is not UTF-8 and was read as {guess}; if that is wrong, use --encoding."
         )
         return self.utf8(block, line)
+
+
+def _utf8_or_western(line: bytes) -> bytes:
+    try:
+        return line.decode().replace("\ufeff", "").encode()
+    except UnicodeDecodeError:
+        return line.decode("cp1252", errors="replace").encode()
 
 
 def _unmarked_utf16(start: bytes) -> str | None:
