@@ -7,6 +7,8 @@ from typing import Any, TypeVar
 import jax
 import numpy as np
 
+from regretless.base.user_code import Versioned
+
 T = TypeVar("T")
 
 _CPU_OPTIONS = {
@@ -65,4 +67,10 @@ class Compiled:
         return jax.jit(self._function, static_argnames=self._static, compiler_options=_options())
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
-        return self.jitted(*args, **kwargs)
+        return self.jitted(*map(_current, args), **{k: _current(v) for k, v in kwargs.items()})
+
+
+def _current(argument: Any) -> Any:
+    """A bare function can only be a static argument, which JAX would know by its identity alone."""
+    is_bare = callable(argument) and jax.tree_util.all_leaves([argument])
+    return Versioned(argument) if is_bare and not isinstance(argument, Versioned) else argument

@@ -8,17 +8,18 @@ import jax
 import numpy as np
 
 from regretless.base.arrays import Tree
+from regretless.base.user_code import one_call
 
 P = ParamSpec("P")
 R = TypeVar("R")
 
 
 def in_float64(function: Callable[P, R]) -> Callable[P, R]:
-    """Run a function with JAX's 64-bit types turned on."""
+    """Run a function with JAX's 64-bit types turned on, and one reading of users' code."""
 
     @wraps(function)
     def scoped(*args: P.args, **kwargs: P.kwargs) -> R:
-        with jax.enable_x64(True):
+        with jax.enable_x64(True), one_call():
             return function(*args, **kwargs)
 
     return scoped

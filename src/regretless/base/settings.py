@@ -1,7 +1,8 @@
 """Frozen dataclasses that pass through compiled code.
 
 Floats and arrays in them are traced, so a sweep over such a setting compiles once. Strings, whole
-numbers, flags and functions shape the compiled code instead.
+numbers, flags and functions shape the compiled code instead, as does all that a user's functions
+and classes read.
 """
 
 import dataclasses
@@ -11,6 +12,8 @@ from typing import Any
 
 import jax
 import numpy as np
+
+from regretless.base.user_code import version_of
 
 HOST_ONLY = {"host_only": True}
 """Field metadata for a value that compiled code never reads; it is None there."""
@@ -43,7 +46,7 @@ def _is_static(value: Any) -> bool:
 
 def _flatten(settings: Settings) -> tuple[list[Any], Any]:
     cls: type = type(settings)
-    children, traced, static = [], [], []
+    children, traced, static, code = [], [], [], [cls]
     for name, is_float, host_only in _fields(cls):
         value = None if host_only else getattr(settings, name)
         if is_float and isinstance(value, Real) and not isinstance(value, bool):
@@ -53,11 +56,25 @@ def _flatten(settings: Settings) -> tuple[list[Any], Any]:
         else:
             traced.append(name)
             children.append(value)
-    return children, (cls, tuple(traced), tuple(static))
+        code += _code_in(value)
+    return children, (cls, tuple(traced), tuple(static), tuple(map(version_of, code)))
+
+
+def _code_in(value: Any) -> list[Any]:
+    """Return the functions and classes in a field, but for those of nested settings."""
+    if isinstance(value, Settings | np.ndarray | jax.Array | str | float | int | None):
+        return []
+    if isinstance(value, jax.tree_util.Partial):
+        return [value.func]
+    if callable(value):
+        return [value]
+    if type(value) is tuple:
+        return [code for part in value for code in _code_in(part)]
+    return [type(value)] if dataclasses.is_dataclass(value) or isinstance(value, tuple) else []
 
 
 def _unflatten(layout: Any, children: Any) -> Any:
-    cls, traced, static = layout
+    cls, traced, static, _ = layout
     # The constructor is skipped: its checks read numbers, and these may be tracers.
     settings = object.__new__(cls)
     settings.__dict__.update(static)

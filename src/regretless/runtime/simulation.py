@@ -12,6 +12,7 @@ from regretless.base.arrays import Tree
 from regretless.base.compiling import Compiled
 from regretless.base.errors import DivergedError, InputError, RegretlessWarning, require_choice
 from regretless.base.precision import cast_floats, in_float64, is_float, to_numpy
+from regretless.base.user_code import reading_code_once
 from regretless.network.local_graph import local_graph
 from regretless.network.network import Network
 from regretless.privacy.guard import Guard, Privacy, Usage
@@ -35,6 +36,7 @@ class Simulation:
     It takes a method that has been settled and checked, as `runs.setup` does.
     """
 
+    @reading_code_once()
     @in_float64
     def __init__(
         self,

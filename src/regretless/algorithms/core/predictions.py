@@ -12,6 +12,7 @@ from regretless.algorithms.core.schedules import PerRound
 from regretless.base.arrays import Floats, Ints
 from regretless.base.errors import InputError
 from regretless.base.precision import in_float64
+from regretless.base.user_code import Versioned
 from regretless.problem.geometries import Geometry
 
 _MOST_CHECKED_ROUNDS = 4096
@@ -42,7 +43,7 @@ def matrices_at(prediction: Callable[[Array], Array], rounds: Ints) -> Floats:
     if isinstance(prediction, PerRound):
         return np.asarray(prediction.values[(rounds - 1) % len(prediction.values)], float)
     is_function = jax.tree_util.all_leaves([prediction])
-    traceable = jax.tree_util.Partial(prediction) if is_function else prediction
+    traceable = jax.tree_util.Partial(Versioned(prediction)) if is_function else prediction
     return np.asarray(_evaluated(traceable, rounds))
 
 
