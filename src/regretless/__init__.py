@@ -4,13 +4,15 @@
 starts without JAX.
 """
 
-import lazy_loader as _lazy_loader
-
-from regretless import _aliases
 from regretless.runtime.mpi.launcher import watch_for_early_failure as _watch_for_early_failure
+
+_watch_for_early_failure()  # Before any library is imported, since one may be missing.
+
+import lazy_loader as _lazy_loader  # noqa: E402
+
+from regretless import _aliases  # noqa: E402
 
 __version__ = "0.1.0"
 __getattr__, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)
 
 _aliases.install()
-_watch_for_early_failure()

@@ -114,20 +114,26 @@ def audit(case, **factors):
     return lower_bound(*map(np.asarray, heard), claim.delta), claim
 
 
-@pytest.mark.parametrize("case", CASES)
+every_case = pytest.mark.parametrize(
+    "case",
+    [pytest.param(c, marks=pytest.mark.extended if "blocks" in c else ()) for c in CASES],
+)
+
+
+@every_case
 def test_the_claim_holds(case):
     proved, claim = audit(case)
     # The row reaches one round's messages here, so even the claim for one round must hold.
     assert 0.2 < proved < claim.epsilon_per_round <= claim.epsilon
 
 
-@pytest.mark.parametrize("case", CASES)
+@every_case
 def test_a_quarter_of_the_noise_is_caught(case):
     proved, claim = audit(case, scale=0.25)
     assert proved > claim.epsilon
 
 
-@pytest.mark.parametrize("case", CASES)
+@every_case
 def test_missing_clipping_is_caught(case):
     proved, claim = audit(case, **{"bound" if CASES[case][1] is PRINTED else "clip": 1e12})
     assert proved > claim.epsilon

@@ -2,12 +2,22 @@
 
 import os
 import sys
+import time
+import traceback
 from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from contextlib import contextmanager, nullcontext, redirect_stderr, redirect_stdout
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from regretless.base.memory import as_expected
-from regretless.runtime.mpi.launcher import launch, without_mpi
+from regretless.cli.terminal import printable
+from regretless.runtime.mpi.launcher import end_job, launch, without_mpi
+
+if TYPE_CHECKING:
+    from regretless.runtime.mpi.barrier import CheckedBarrier
+
+_SECONDS_FOR_RANK_0 = 5.0
+"""If every rank fails to start, rank 0 ends the job in this time, and the cause shows only once."""
 
 
 @contextmanager
@@ -21,19 +31,31 @@ def as_rank(*, shared: bool) -> Iterator[None]:
             sys.exit(0)
         with without_mpi():
             yield
-    elif rank == 0:
-        with _together():
-            yield
     else:
-        with _silent(), _together():
+        barrier = _start_mpi(rank)
+        with _silent() if rank else nullcontext(), _together(barrier):
             yield
+
+
+def _start_mpi(rank: int) -> "CheckedBarrier":
+    """Until MPI has started, rank 0 cannot hear of a failure, so a rank speaks for itself."""
+    try:
+        from regretless.runtime.mpi.barrier import barrier
+
+        return barrier()
+    except Exception as error:
+        expected = as_expected(error)
+        cause = str(expected or "".join(traceback.format_exception(error)).rstrip())
+        if rank:
+            time.sleep(_SECONDS_FOR_RANK_0)
+        place = f" in rank {rank}" if rank else ""
+        print(f"error{place}: {printable(cause)}", file=sys.stderr)
+        end_job(2 if expected else 1)
 
 
 @contextmanager
-def _together() -> Iterator[None]:
-    from regretless.runtime.mpi.barrier import barrier
-
-    with barrier().together():
+def _together(barrier: "CheckedBarrier") -> Iterator[None]:
+    with barrier.together():
         try:
             yield
         except SystemExit as leaving:  # Every command ends with one, even if all went well.

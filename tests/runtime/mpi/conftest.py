@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[3]
-SECONDS = 900
+SECONDS = 300
 
 
 @pytest.fixture(scope="session")

@@ -76,13 +76,23 @@ def test_ranks_can_work_on_their_own(seen):
     assert [rank["battery"] for rank in seen] == [None, ["one_agent"], None]
 
 
-@pytest.mark.parametrize("when", ["before_any_run", "between_runs", "in_a_round"])
+@pytest.mark.parametrize(
+    "when",
+    [
+        "before_any_run",
+        *(
+            pytest.param(when, marks=pytest.mark.extended)
+            for when in ("between_runs", "in_a_round")
+        ),
+    ],
+)
 def test_an_uncaught_exception_in_one_rank_ends_the_job(launch, when):
     job = launch(2, "tests.runtime.mpi.programs.endings", when)
     assert job.returncode != 0
     assert "the sensor is gone" in job.stderr
 
 
+@pytest.mark.extended
 def test_ctrl_c_in_a_round_is_an_ordinary_interrupt(launch):
     job = launch(2, "tests.runtime.mpi.programs.endings", "interrupt")
     assert job.returncode == 130
@@ -90,12 +100,18 @@ def test_ctrl_c_in_a_round_is_an_ordinary_interrupt(launch):
     assert "JaxRuntimeError" not in job.stderr
 
 
+@pytest.mark.extended
 def test_a_rank_that_never_starts_is_not_waited_for_without_end(launch):
     job = launch(
         2, "tests.runtime.mpi.programs.endings", "silent_exit", REGRETLESS_MPI_START_SECONDS="2"
     )
     assert job.returncode != 0
     assert "wait_for_every_rank_to_start" in job.stderr
+
+
+def test_values_too_large_for_one_call_travel_in_pieces(launch):
+    job = launch(3, "tests.runtime.mpi.programs.large", 1001, 256)
+    assert (job.returncode, job.stdout.count("whole")) == (0, 3), job.stderr
 
 
 def test_one_process_holds_every_agent():

@@ -4,15 +4,18 @@ import atexit
 import os
 import signal
 import sys
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import NamedTuple
+from contextlib import contextmanager, suppress
+from typing import NamedTuple, NoReturn
 
 _RANK_AND_SIZE = (
     ("OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE"),  # Open MPI
     ("PMI_RANK", "PMI_SIZE"),  # MPICH, Intel MPI and srun --mpi=pmi2
     ("PMIX_RANK", "SLURM_STEP_NUM_TASKS"),  # srun --mpi=pmix
 )
+_SECONDS_TO_PASS_OUTPUT_ON = 0.5
+_SECONDS_TO_BE_STOPPED = 10.0
 _open_exemptions: list[None] = []
 
 
@@ -70,17 +73,34 @@ def without_mpi() -> Iterator[None]:
         _open_exemptions.pop()
 
 
-def watch_for_early_failure() -> None:
-    """Under a launcher, let an exception that comes before MPI has started end the whole job.
+def end_job(status: int) -> NoReturn:
+    """Exit, and have the launcher stop all ranks, when this one has failed to start MPI.
 
-    MPICH's launcher would leave the other ranks waiting for this one, unless a signal ends it.
+    Open MPI and `srun --kill-on-bad-exit` act on the exit status. MPICH's launcher would leave the
+    others waiting, unless it is asked to abort, as MPI itself would ask, or a signal ends a rank.
     """
+    sys.stderr.flush()
+    if "PMI_RANK" in os.environ:
+        time.sleep(_SECONDS_TO_PASS_OUTPUT_ON)
+        with suppress(KeyError, ValueError, OSError):
+            os.write(int(os.environ["PMI_FD"]), f"cmd=abort exitcode={status}\n".encode())
+            time.sleep(_SECONDS_TO_BE_STOPPED)
+        _end_by_signal()
+    sys.exit(status)
 
-    def end_by_signal() -> None:
+
+def _end_by_signal() -> None:
+    sys.stdout.flush()
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    signal.raise_signal(signal.SIGTERM)
+
+
+def watch_for_early_failure() -> None:
+    """Under a launcher, let an exception that comes before MPI has started end the whole job."""
+
+    def end_if_failed() -> None:
         if hasattr(sys, "last_value") and "mpi4py.MPI" not in sys.modules:
-            sys.stdout.flush()
-            signal.signal(signal.SIGTERM, signal.SIG_DFL)
-            signal.raise_signal(signal.SIGTERM)
+            _end_by_signal()
 
     if launch().size > 1:
-        atexit.register(end_by_signal)
+        atexit.register(end_if_failed)

@@ -17,6 +17,8 @@ from regretless.runtime.mpi.wire import Bytes
 Counts = tuple[tuple[int, int], ...]
 """Pairs of a rank and a number of rows."""
 
+PIECE_BYTES = 2**30
+"""The most that one call moves. Before MPI 4, counts and offsets must stay below 2 GiB."""
 _START_SECONDS = 600
 _STANDARD_ERROR = 2
 _SPIN_SECONDS = 50e-6
@@ -29,6 +31,14 @@ _yield_core = getattr(os, "sched_yield", lambda: time.sleep(0))
 class Deadline(NamedTuple):
     seconds: float
     give_up: Callable[[], None]
+
+
+def _pieces(array: NDArray[Any]) -> list[NDArray[Any]]:
+    """Cut a contiguous array into views that are small enough for one call each."""
+    if array.nbytes <= PIECE_BYTES:
+        return [array]
+    flat, step = array.reshape(-1), PIECE_BYTES // array.itemsize
+    return [flat[first : first + step] for first in range(0, flat.size, step)]
 
 
 class World:
@@ -63,7 +73,7 @@ class World:
         ):
             first = 0
             for rank, count in counts:
-                requests.append(post(buffer[first : first + count], rank))
+                requests += [post(piece, rank) for piece in _pieces(buffer[first : first + count])]
                 first += count
         self._wait(*requests)
         return received
@@ -76,8 +86,8 @@ class World:
 
     def _reduced(self, values: NDArray[Any], how: Any, deadline: Deadline | None) -> NDArray[Any]:
         total = np.array(values, order="C")
-        reducing = self.comm.Iallreduce(self._mpi.IN_PLACE, total.reshape(-1), how)
-        self._wait(reducing, deadline=deadline)
+        for piece in _pieces(total.reshape(-1)):
+            self._wait(self.comm.Iallreduce(self._mpi.IN_PLACE, piece, how), deadline=deadline)
         return total
 
     def gather(self, message: Bytes, *, everywhere: bool) -> list[Bytes]:
@@ -87,8 +97,15 @@ class World:
         sizes = self.sum(sizes)
         receives = everywhere or self.rank == 0
         joined = np.empty(sizes.sum() if receives else 0, np.uint8)
-        start = self.comm.Iallgatherv if everywhere else self.comm.Igatherv
-        self._wait(start(message, [joined, sizes] if receives else None))
+        if sizes.sum() <= PIECE_BYTES:
+            start = self.comm.Iallgatherv if everywhere else self.comm.Igatherv
+            self._wait(start(message, [joined, sizes] if receives else None))
+        else:
+            senders = tuple(enumerate(sizes.tolist())) if self.rank == 0 else ()
+            at_first = self.exchange(message, ((0, len(message)),), senders)
+            joined = at_first if self.rank == 0 else joined
+            if everywhere:
+                self._spread(joined)
         return np.split(joined, np.cumsum(sizes)[:-1]) if receives else []
 
     def scatter(self, messages: Sequence[Bytes]) -> Bytes:
@@ -96,17 +113,21 @@ class World:
         sizes = np.zeros(self.size, np.int64)
         sizes[: len(messages)] = [len(message) for message in messages]
         sizes = self.sum(sizes)
-        own = np.empty(sizes[self.rank], np.uint8)
-        joined = [np.concatenate(messages), sizes] if self.rank == 0 else None
-        self._wait(self.comm.Iscatterv(joined, own))
-        return own
+        joined = np.concatenate(messages) if self.rank == 0 else np.empty(0, np.uint8)
+        receivers = tuple(enumerate(sizes.tolist())) if self.rank == 0 else ()
+        return self.exchange(joined, receivers, ((0, int(sizes[self.rank])),))
 
     def broadcast(self, message: Bytes) -> Bytes:
         """Return rank 0's message."""
         (size,) = self.sum(np.array([len(message) if self.rank == 0 else 0]))
         shared = message.copy() if self.rank == 0 else np.empty(size, np.uint8)
-        self._wait(self.comm.Ibcast(shared))
+        self._spread(shared)
         return shared
+
+    def _spread(self, buffer: Bytes) -> None:
+        """Fill every rank's buffer from rank 0's."""
+        for piece in _pieces(buffer):
+            self._wait(self.comm.Ibcast(piece))
 
     @property
     def closed(self) -> bool:
