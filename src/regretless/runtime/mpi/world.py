@@ -23,6 +23,7 @@ _START_SECONDS = 600
 _STANDARD_ERROR = 2
 _SPIN_SECONDS = 50e-6
 _YIELD_SECONDS = 2e-3
+_BYTES_PER_LOOK = 2**14
 _NAP_SHARE = 1 / 32
 _LONGEST_NAP = 5e-3
 _yield_core = getattr(os, "sched_yield", lambda: time.sleep(0))
@@ -51,10 +52,15 @@ class World:
         self.rank: int = self.comm.Get_rank()
         self.size: int = self.comm.Get_size()
 
-    def _wait(self, *requests: Any, deadline: Deadline | None = None) -> None:
-        """Spin, then yield, then nap for a small share of the time waited so far."""
+    def _wait(self, *requests: Any, deadline: Deadline | None = None, size: int = 0) -> None:
+        """Spin, then yield, then nap for a small share of the time waited so far.
+
+        MPI moves only a little at each look, so a transfer of `size` bytes gets more looks
+        between naps. With one look, gigabytes would take hours.
+        """
+        looks = range(1 + size // _BYTES_PER_LOOK)
         began = time.perf_counter()
-        while not self._mpi.Request.Testall(requests):
+        while not any(self._mpi.Request.Testall(requests) for _ in looks):
             waited = time.perf_counter() - began
             if deadline is not None and waited > deadline.seconds:
                 deadline.give_up()
@@ -75,7 +81,7 @@ class World:
             for rank, count in counts:
                 requests += [post(piece, rank) for piece in _pieces(buffer[first : first + count])]
                 first += count
-        self._wait(*requests)
+        self._wait(*requests, size=rows.nbytes + received.nbytes)
         return received
 
     def sum(self, values: NDArray[Any]) -> NDArray[Any]:
@@ -87,7 +93,8 @@ class World:
     def _reduced(self, values: NDArray[Any], how: Any, deadline: Deadline | None) -> NDArray[Any]:
         total = np.array(values, order="C")
         for piece in _pieces(total.reshape(-1)):
-            self._wait(self.comm.Iallreduce(self._mpi.IN_PLACE, piece, how), deadline=deadline)
+            reducing = self.comm.Iallreduce(self._mpi.IN_PLACE, piece, how)
+            self._wait(reducing, deadline=deadline, size=piece.nbytes)
         return total
 
     def gather(self, message: Bytes, *, everywhere: bool) -> list[Bytes]:
@@ -99,7 +106,7 @@ class World:
         joined = np.empty(sizes.sum() if receives else 0, np.uint8)
         if sizes.sum() <= PIECE_BYTES:
             start = self.comm.Iallgatherv if everywhere else self.comm.Igatherv
-            self._wait(start(message, [joined, sizes] if receives else None))
+            self._wait(start(message, [joined, sizes] if receives else None), size=sizes.sum())
         else:
             senders = tuple(enumerate(sizes.tolist())) if self.rank == 0 else ()
             at_first = self.exchange(message, ((0, len(message)),), senders)
@@ -127,7 +134,7 @@ class World:
     def _spread(self, buffer: Bytes) -> None:
         """Fill every rank's buffer from rank 0's."""
         for piece in _pieces(buffer):
-            self._wait(self.comm.Ibcast(piece))
+            self._wait(self.comm.Ibcast(piece), size=piece.nbytes)
 
     @property
     def closed(self) -> bool:
