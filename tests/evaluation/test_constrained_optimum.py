@@ -49,7 +49,12 @@ def tiny(cost, constraints, size=2):
 
 @pytest.mark.parametrize(
     ("cost", "domain"),
-    [("squares", name) for name in DOMAINS] + [("l1", "whole"), ("l1", "box"), ("kinks", "ball")],
+    [
+        ("l1", "box"),
+        ("kinks", "ball"),
+        pytest.param("l1", "whole", marks=pytest.mark.extended),
+        *(pytest.param("squares", name, marks=pytest.mark.extended) for name in DOMAINS),
+    ],
 )
 def test_agrees_with_cvxpy(cost, domain):
     v = cp.Variable(SIZE)

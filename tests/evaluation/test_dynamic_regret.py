@@ -53,6 +53,7 @@ def absolute_error(x, rows):
     ],
     ids=["l1", "hinge", "own"],
 )
+@pytest.mark.extended
 def test_agrees_with_cvxpy(loss, domain, total, limits):
     random = np.random.default_rng(2)
     features, labels = 2 * random.normal(size=(5, 6, 3)), random.choice([-1.0, 1.0], (5, 6))

@@ -159,6 +159,7 @@ def kinked_saddles(curvature):
     return centres, saddle_points(game, data)
 
 
+@pytest.mark.extended
 def test_kinks_off_the_axes_match_cvxpy():
     centres, found = kinked_saddles(0.1)
     for rows, value in zip(centres, found.value, strict=True):

@@ -49,3 +49,12 @@ def test_a_projection_fused_with_its_step_is_the_same_projection(domain, size):
         for x, slope in random.normal(size=(300, 2, size)):
             x[0], slope[0] = x[1], slope[1]
             np.testing.assert_allclose(fused(x, 0.3, slope), alone(x - 0.3 * slope), atol=1e-14)
+
+
+@pytest.mark.parametrize("size", [3, 70])
+@pytest.mark.parametrize("huge", [1e8, 1e30])
+@pytest.mark.parametrize("domain", [rl.L1Ball(2.0), rl.Ball(2.0), rl.Simplex()])
+def test_a_huge_entry_does_not_round_the_projection_away_in_float32(domain, huge, size):
+    point = np.append(huge, np.ones(size - 1)).astype(np.float32)
+    expected = getattr(domain, "radius", 1) * np.eye(size)[0]
+    np.testing.assert_allclose(jax.jit(domain.project)(point), expected, atol=1e-6)

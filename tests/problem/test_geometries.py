@@ -39,7 +39,9 @@ def potential_gradient(x, p):
     return np.sign(x) * np.abs(x) ** (p - 1) * norm ** (2 - p)
 
 
-@pytest.mark.parametrize("p", [1.25, 1.85, 3.0])
+@pytest.mark.parametrize(
+    "p", [1.25, *(pytest.param(p, marks=pytest.mark.extended) for p in (1.85, 3.0))]
+)
 @pytest.mark.parametrize("name", DOMAINS)
 def test_p_norm_step_matches_cvxpy(name, p):
     domain, constraints = DOMAINS[name]
@@ -57,7 +59,9 @@ def test_p_norm_step_matches_cvxpy(name, p):
         assert all(constraint.violation().max() < 1e-12 for constraint in problem.constraints)
 
 
-@pytest.mark.parametrize("p", [1.05, 1.5, 2.0])
+@pytest.mark.parametrize(
+    "p", [1.05, *(pytest.param(p, marks=pytest.mark.extended) for p in (1.5, 2.0))]
+)
 @pytest.mark.parametrize("name", ["box", "simplex", "l1", "ball"])
 def test_p_norm_step_is_optimal_to_rounding_at_any_scale(name, p):
     domain, sizes = DOMAINS[name][0], np.logspace(-9, 12, 8)

@@ -34,7 +34,7 @@ def float64():
         yield
 
 
-@pytest.mark.parametrize("size", [3, 20])
+@pytest.mark.parametrize("size", [3, pytest.param(20, marks=pytest.mark.extended)])
 @pytest.mark.parametrize("name", list(domains(1)))
 def test_no_point_of_the_domain_is_nearer(name, size):
     domain, limits = domains(size)[name]

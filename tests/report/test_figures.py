@@ -8,7 +8,7 @@ from regretless.base.errors import InputError
 from regretless.report import document as d
 from regretless.report import save_figure
 from regretless.report.curves import thin
-from regretless.report.figures import draw, panel_svg
+from regretless.report.figures import panel_svg
 from regretless.report.style import house_style
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -83,7 +83,7 @@ def test_long_labels_stay_inside_the_figure_and_legends_off_the_data(make_docume
     panels = [panel for figure in make_document(LONG).figures for panel in figure.panels]
     for panel in [crowd, *panels]:
         with house_style():
-            drawing = draw([panel])
+            drawing = d.Figure("", "", [panel]).draw()
             ink, ax = drawing.get_tightbbox(), drawing.axes[0]
             assert np.all(ink.min >= -0.02)
             assert np.all(ink.max <= drawing.get_size_inches() + 0.02)

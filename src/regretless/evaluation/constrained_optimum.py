@@ -1,17 +1,18 @@
 """The best fixed decision that meets every constraint, or a proof that there is none."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from regretless.base.arrays import Floats
 from regretless.base.errors import InputError
 from regretless.base.precision import in_float64
+from regretless.base.user_code import reading_code_once
 from regretless.evaluation.constrained.kinks import BESIDE_ZERO, l1_weights
 from regretless.evaluation.constrained.oracle import ConstraintOracle
-from regretless.evaluation.constrained.search import NotConvexError, Search
-from regretless.evaluation.hindsight import Optimum
+from regretless.evaluation.constrained.search import Search
+from regretless.evaluation.hindsight import NotConvexError, Optimum
 from regretless.problem.constrained import ConstrainedProblem
 from regretless.problem.domains import Domain, nearest
 from regretless.runtime.process_group import ProcessGroup
@@ -21,16 +22,47 @@ _LARGEST_DIMENSION = 600
 
 @dataclass(frozen=True, eq=False)
 class ConstrainedOptimum(Optimum):
-    """No feasible point has a total cost below `value - gap`."""
+    """The best fixed decision that meets the constraints, with a proof of how good it is.
+
+    Attributes:
+        x: the decision.
+        value: its cost, summed over all agents and rounds.
+        gap: no feasible point has a total cost below `value - gap`.
+        violation: the largest constraint value at x, or 0 if none is positive.
+        reach: the proof covers the points with every |x_j| ≤ reach; `inf` on a bounded domain.
+
+    Examples:
+        >>> problem = rl.ConstrainedProblem(
+        ...     lambda x, d: x @ x, rl.ArrayStream(np.ones((5, 2))), constraints=lambda x, d: d - x,
+        ...     domain=rl.Box(0, 2), dimension=1,
+        ... )
+        >>> optimum = rl.constrained_optimum(problem)
+        >>> round(optimum.value, 6), optimum.violation < 1e-8, optimum.reach
+        (10.0, True, inf)
+    """
 
     violation: float
-    """The largest c_it(x), or 0 if none is positive."""
     reach: float
-    """The proof covers the points with every |x_j| ≤ reach. It is `inf` on a bounded domain."""
 
 
 class InfeasibleError(InputError):
-    """Every decision with all |x_j| ≤ `reach` breaks a constraint by `least_violation` or more."""
+    """It is proved that no fixed decision meets all constraints.
+
+    Attributes:
+        least_violation: every decision breaks some constraint by at least this much.
+        reach: the proof covers the points with every |x_j| ≤ reach; `inf` on a bounded domain.
+
+    Examples:
+        >>> problem = rl.ConstrainedProblem(
+        ...     lambda x, d: x @ x, rl.ArrayStream(np.ones((5, 2))), constraints=lambda x, d: d - x,
+        ...     domain=rl.Box(0, 0.5), dimension=1,
+        ... )
+        >>> try:
+        ...     rl.constrained_optimum(problem)
+        ... except rl.InfeasibleError as error:
+        ...     print(round(error.least_violation, 2))
+        0.5
+    """
 
     def __init__(self, least_violation: float, reach: float = math.inf) -> None:
         super().__init__(least_violation, reach)
@@ -45,6 +77,7 @@ class InfeasibleError(InputError):
 
 
 @in_float64
+@reading_code_once()
 def constrained_optimum(
     problem: ConstrainedProblem, *, team: ProcessGroup | None = None
 ) -> ConstrainedOptimum:
@@ -54,16 +87,46 @@ def constrained_optimum(
     number of passes. Whichever it is, the gap is a proven bound, provided that the functions are
     convex, and that the cost still is without its ℓ1 term.
 
-    Raises `InfeasibleError` when it proves that no decision meets all constraints.
+    Args:
+        problem: the problem, in up to 600 dimensions.
+        team: the processes that share the agents' data. Leave it out in your own programs.
+
+    Returns:
+        The decision, its total cost and the gap.
+
+    Raises:
+        InfeasibleError: if it proves that no decision meets all constraints.
+        InputError: if a function is seen not to be convex, or no decision is best.
+
+    Examples:
+        >>> problem = rl.ConstrainedProblem(
+        ...     lambda x, d: x @ x, rl.ArrayStream(np.ones((5, 2))), constraints=lambda x, d: d - x,
+        ...     domain=rl.Box(0, 2), dimension=1,
+        ... )
+        >>> rl.constrained_optimum(problem).x.round(6).tolist()
+        [1.0]
     """
     if not isinstance(problem, ConstrainedProblem):
         raise InputError(f"expected a ConstrainedProblem, not {type(problem).__name__}")
-    if problem.size > _LARGEST_DIMENSION:
+    found = flat_constrained_optimum(problem, team or ProcessGroup())
+    return replace(found, x=problem.unflattened(found.x))
+
+
+def require_solvable(size: int) -> None:
+    if size > _LARGEST_DIMENSION:
         raise InputError(
             f"the constrained optimum is found in up to {_LARGEST_DIMENSION} dimensions, not "
-            f"{problem.size}; judge the run by its loss and fit"
+            f"{size}; judge the run by its loss and fit"
         )
-    oracle, domain = ConstraintOracle(problem, team or ProcessGroup()), problem.domain
+
+
+@in_float64
+def flat_constrained_optimum(
+    problem: ConstrainedProblem, group: ProcessGroup
+) -> ConstrainedOptimum:
+    require_solvable(problem.size)
+    problem = problem.on_common_domain()
+    oracle, domain = ConstraintOracle(problem, group), problem.domain
     with np.errstate(all="ignore"):
         start = _feasible_near(oracle, domain, _typical_point(domain, problem.size))
         search = _cheapest(oracle, domain, start)

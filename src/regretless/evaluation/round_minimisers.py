@@ -13,11 +13,12 @@ from jax import Array
 from regretless.base.arrays import Floats, Tree
 from regretless.base.errors import InputError
 from regretless.base.precision import cast_floats, in_float64
-from regretless.evaluation.hindsight import hindsight_optimum
+from regretless.evaluation.hindsight import proven_optimum
 from regretless.problem.domains import Ball, Box, Domain, L1Ball, WholeSpace
 from regretless.problem.losses import Loss, has_rows
 from regretless.problem.problem import Problem
 from regretless.problem.streams import ArrayStream
+from regretless.runtime.process_group import ProcessGroup
 
 _TOLERANCE = 1e-10
 _GOOD_ENOUGH = 1e-7
@@ -40,7 +41,8 @@ def round_minimisers(problem: Problem, data: Tree, count: int) -> tuple[Floats, 
         with contextlib.suppress(InputError):
             stream = ArrayStream(jax.tree.map(itemgetter(slice(t, t + 1)), data))
             alone = Problem(problem.loss, stream, domain=problem.domain, dimension=problem.size)
-            optimum = hindsight_optimum(alone, start=points[t], tolerance=_TOLERANCE)
+            starts = [np.nan_to_num(points[t])]
+            optimum = proven_optimum(alone, ProcessGroup(), starts, _TOLERANCE)
             points[t], residuals[t] = optimum.x, min(optimum.gap, residuals[t])
     return points, residuals
 

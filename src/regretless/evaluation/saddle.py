@@ -13,6 +13,7 @@ from jax.tree_util import Partial
 
 from regretless.base.arrays import Floats, Tree
 from regretless.base.precision import cast_floats, in_float64, to_numpy
+from regretless.problem.domains import nearest
 from regretless.problem.game import Game, TotalLoss
 from regretless.problem.saddle import ellipsoid
 from regretless.problem.saddle.extragradient import extragradient
@@ -56,6 +57,19 @@ def payoffs(game: Game, x: Floats, y: Floats, data: Tree) -> Floats:
     """Return F_t at [rounds, pairs] of decisions."""
     values: Floats = _in_batches(partial(_payoffs, game), cast_floats((x, y, data), np.float64))
     return values
+
+
+@in_float64
+def beats_saddles(game: Game, saddles: Saddles, x: Floats, y: Floats, data: Tree) -> bool:
+    """Say whether, in a sample of rounds, a player gains by changing to an agent's decision."""
+    rounds = np.arange(0, len(x), -(-len(x) // _BATCH))
+    saddles, x, y, data = _rows(to_numpy((saddles, x, y, data)), rounds)
+    x, y = nearest(game.domain, x.astype(float)), nearest(game.domain_y, y.astype(float))
+    best, best_y = saddles.x[:, None] + 0 * x, saddles.y[:, None] + 0 * y
+    value = saddles.value[:, None]
+    gains = np.maximum(value - payoffs(game, x, best_y, data), payoffs(game, best, y, data) - value)
+    reach = 1 + np.linalg.norm(x - best, axis=-1) + np.linalg.norm(y - best_y, axis=-1)
+    return bool(np.any(gains > saddles.residual[:, None] * reach + 1e-6 * (1 + np.abs(value))))
 
 
 @jax.jit

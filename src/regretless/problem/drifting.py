@@ -10,6 +10,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from regretless.base.errors import InputError, require_count, require_non_negative
+from regretless.base.precision import in_float64
+from regretless.problem.checks import traced_shapes
 from regretless.problem.rows import Rows
 from regretless.problem.streams import Draw, GeneratedStream
 
@@ -26,14 +28,33 @@ def drifting_target(
 ) -> GeneratedStream:
     """Return rows with standard normal features a and targets a · θ(t) + N(0, noise²).
 
-    `drift` is a JAX function from the round t to θ(t), or else the angle by which θ turns each
-    round: θ_j(t) = √(2/p) cos(drift · t + πj/p), a circle of radius 1 when p ≥ 2.
+    Args:
+        agents: the number of agents.
+        rounds: the number of rounds.
+        dimension: p, the length of θ.
+        drift: a JAX function from the round t to θ(t), or else the angle by which θ turns each
+            round: θ_j(t) = √(2/p) cos(drift · t + πj/p), a circle of radius 1 when p ≥ 2.
+        batch: the rows that an agent gets in a round.
+        noise: the standard deviation of the targets' noise.
+        seed: decides the rows. Without one, the run's seed does.
+
+    Returns:
+        A stream of `Rows`.
+
+    Raises:
+        InputError: if a setting is out of range, or `drift` does not return p numbers.
+
+    Examples:
+        >>> rl.drifting_target(agents=4, rounds=100, dimension=3).features
+        3
     """
     require_count("dimension", dimension)
     require_count("batch", batch)
     require_non_negative("noise", noise)
     if not callable(drift):
         require_non_negative("drift", drift)
+    else:
+        in_float64(traced_shapes)("drift", drift, 1)
     path = drift if callable(drift) else partial(_on_circle, drift, dimension)
 
     def generate(draw: Draw) -> Rows:

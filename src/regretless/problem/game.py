@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, field, replace
-from typing import Any, ClassVar, TypeAlias
+from typing import ClassVar, TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -12,14 +12,9 @@ from jax import Array
 from regretless.base.arrays import Ints, Tree
 from regretless.base.errors import InputError, require_count
 from regretless.base.settings import HOST_ONLY, Settings
+from regretless.problem.checks import check_domain, check_parts, output_shape, require_number
 from regretless.problem.domains import Domain, WholeSpace
-from regretless.problem.problem import (
-    BaseProblem,
-    check_parts,
-    output_shape,
-    require_number,
-    starting_points,
-)
+from regretless.problem.problem import BaseProblem, starting_points
 from regretless.problem.stream import Stream
 
 GameLoss: TypeAlias = Callable[[Array, Array, Tree], Array]
@@ -29,10 +24,26 @@ GameLoss: TypeAlias = Callable[[Array, Array, Tree], Array]
 class Game(BaseProblem):
     """In each round, min over x and max over y of F_t = Σ_i f_it, where agent i sees only f_it.
 
-    `loss` is a JAX function of (x, y, one agent's data of one round) that returns a number. It must
-    be convex in x and concave in y. Decisions, and a run's `start`, are pairs (x, y).
-    `dimension_y` is that of x unless given. `gradient_noise` is the standard deviation of Gaussian
-    noise added to both gradients.
+    Decisions, and a run's `start`, are pairs (x, y).
+
+    Args:
+        loss: a JAX function of (x, y, one agent's data of one round) that returns a number. It
+            must be convex in x and concave in y.
+        stream: each agent's data of each round.
+        dimension: the length of x.
+        dimension_y: the length of y; by default that of x.
+        domain: the set that x must lie in.
+        domain_y: the set that y must lie in.
+        gradient_noise: the standard deviation of Gaussian noise added to both gradients.
+
+    Raises:
+        InputError: if the parts do not fit each other, or JAX cannot compile the loss.
+
+    Examples:
+        >>> tables = rl.ArrayStream(np.ones((10, 4, 2, 3)))  # rounds, agents, a 2 × 3 table
+        >>> game = rl.Game(lambda x, y, table: x @ table @ y, tables, dimension=2, dimension_y=3)
+        >>> game.agent_count
+        4
     """
 
     kind: ClassVar[str] = "game"
@@ -55,7 +66,7 @@ class Game(BaseProblem):
             check_parts(self.stream, domain, self.gradient_noise)
             require_count(name, getattr(self, name))
             object.__setattr__(self, name, int(getattr(self, name)))
-            domain.check_dimension(getattr(self, name))
+            check_domain(domain, getattr(self, name), None)
         require_number(output_shape("the loss", self.loss, self.stream, self.size, self.size_y))
 
     @property
@@ -67,7 +78,7 @@ class Game(BaseProblem):
         assert self.dimension_y is not None
         return self.dimension_y
 
-    def first_decisions(self, start: Any) -> Tree:
+    def first_decisions(self, start: Tree) -> Tree:
         pair = (None, None) if start is None else start
         if not isinstance(pair, tuple | list) or len(pair) != 2:
             raise InputError("a game starts from a pair: start=(x, y), where either may be None")
@@ -113,6 +124,19 @@ def centralised(game: Game) -> Game:
     """Return the game of one agent that sees F_t. Run it on `Network.isolated(1)`.
 
     Its gradient is the sum of the N agents' gradients, so its noise is √N times theirs.
+
+    Args:
+        game: a game of N agents.
+
+    Returns:
+        A game with the same saddle points and one agent.
+
+    Raises:
+        InputError: if `game` is not a `Game`.
+
+    Examples:
+        >>> rl.centralised(rl.tracking_game(agents=3, rounds=10)).agent_count
+        1
     """
     if not isinstance(game, Game):
         raise InputError(f"expected a Game, not {type(game).__name__}")

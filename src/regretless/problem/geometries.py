@@ -43,7 +43,12 @@ class Geometry(Settings, ABC):
 
 @dataclass(frozen=True)
 class Euclidean(Geometry):
-    """Ψ(v, x) = ½‖v − x‖²: the projected gradient step."""
+    """The geometry Ψ(v, x) = ½‖v − x‖², whose mirror step is the projected gradient step.
+
+    Examples:
+        >>> rl.Euclidean().step(jnp.zeros(2), jnp.array([3.0, -0.5]), rl.Box(-1, 1)).tolist()
+        [-1.0, 0.5]
+    """
 
     name = "euclidean"
 
@@ -56,6 +61,10 @@ class Entropy(Geometry):
     """Ψ(v, x) = Σ v log(v / x) on the simplex: multiplicative weights, computed in logs.
 
     A weight below the smallest float counts as that float, so a later step can bring it back.
+
+    Examples:
+        >>> rl.Entropy().step(jnp.array([0.5, 0.5]), jnp.ones(2), rl.Simplex()).tolist()
+        [0.5, 0.5]
     """
 
     name = "entropy"
@@ -88,7 +97,18 @@ class Entropy(Geometry):
 
 @dataclass(frozen=True)
 class PNorm(Geometry):
-    """The divergence of ½‖x‖_p², which is strongly convex for 1 < p ≤ 2."""
+    """The divergence of ½‖x‖_p², which is strongly convex for 1 < p ≤ 2.
+
+    Args:
+        p: the norm's exponent.
+
+    Raises:
+        InputError: if p is not above 1.
+
+    Examples:
+        >>> rl.MirrorDescentAscent(geometry=rl.PNorm(1.2)).geometry
+        PNorm(p=1.2)
+    """
 
     name = "p_norm"
     p: float = 1.5
@@ -99,8 +119,10 @@ class PNorm(Geometry):
             raise InputError(f"p must be above 1, not {self.p}; near 1, try the entropy geometry")
 
     def step(self, x: Array, move: Array, domain: Domain) -> Array:
-        nearest = partial(p_norm.NEAREST[type(domain)], domain, self.p)
         theta = p_norm.mirror(x, self.p) - move
+        if domain.per_agent:
+            return jax.vmap(p_norm.NEAREST[type(domain)], (0, None, 0))(domain, self.p, theta)
+        nearest = partial(p_norm.NEAREST[type(domain)], domain, self.p)
         point: Array = jnp.vectorize(nearest, signature="(n)->(n)")(theta)
         return point
 

@@ -14,10 +14,22 @@ from regretless.base.arrays import Floats, Tree
 from regretless.base.errors import InputError, require_count, require_non_negative, require_positive
 from regretless.base.settings import Settings
 from regretless.problem.rows import Rows, SparseFeatures
+from regretless.problem.structure import Structure
 
 
 def l1_norm(x: Array) -> Array:
-    """Return ‖x‖₁ with slope 0 at 0, where JAX's `abs` has slope 1."""
+    """Return ‖x‖₁ with slope 0 at 0, where JAX's `abs` has slope 1.
+
+    Args:
+        x: an array of any shape.
+
+    Returns:
+        The sum of the entries' sizes.
+
+    Examples:
+        >>> float(rl.l1_norm(jnp.array([1.0, -2.0])))
+        3.0
+    """
     return jnp.sum(x * jnp.sign(x))
 
 
@@ -86,10 +98,11 @@ def row_weights(rows: Rows) -> Array:
 class CustomLoss(Loss):
     """A user's function of (x, one agent's data of one round), differentiated by JAX."""
 
-    function: Callable[[Array, Tree], Array]
+    function: Callable[[Tree, Tree], Array]
+    structure: Structure | None = field(default=None, repr=False)
 
     def fit(self, x: Array, data: Tree) -> Array:
-        return self.function(x, data)
+        return self.function(x if self.structure is None else self.structure(x), data)
 
 
 @dataclass(frozen=True)
@@ -162,7 +175,22 @@ class LinearLoss(Loss):
 
 @dataclass(frozen=True)
 class Squared(LinearLoss):
-    """½ (s − b)², for score s and target b."""
+    """The loss ½ (s − b)², for a row a with score s = a·x and target b.
+
+    A batch's loss is the mean over its rows, plus the penalties.
+
+    Args:
+        l1: the weight of the penalty l1 ‖x‖₁.
+        l2: the weight of the penalty (l2 / 2) ‖x‖².
+
+    Raises:
+        InputError: if a setting is out of range.
+
+    Examples:
+        >>> rows = rl.Rows(jnp.array([[1.0]]), jnp.array([4.0]))
+        >>> round(float(rl.Squared()(jnp.array([1.0]), rows)), 3)
+        4.5
+    """
 
     name = "squared"
 
@@ -175,7 +203,23 @@ class Squared(LinearLoss):
 
 @dataclass(frozen=True)
 class Huber(LinearLoss):
-    """½ (s − b)² while |s − b| ≤ delta, and linear beyond."""
+    """The loss ½ (s − b)² while |s − b| ≤ delta, and linear beyond, for score s and target b.
+
+    A batch's loss is the mean over its rows, plus the penalties.
+
+    Args:
+        delta: the error at which the loss turns linear.
+        l1: the weight of the penalty l1 ‖x‖₁.
+        l2: the weight of the penalty (l2 / 2) ‖x‖².
+
+    Raises:
+        InputError: if a setting is out of range.
+
+    Examples:
+        >>> rows = rl.Rows(jnp.array([[1.0]]), jnp.array([4.0]))
+        >>> round(float(rl.Huber(1.0)(jnp.array([1.0]), rows)), 3)
+        2.5
+    """
 
     name = "huber"
     delta: float = 1.0
@@ -205,7 +249,22 @@ class MarginLoss(LinearLoss):
 
 @dataclass(frozen=True)
 class Logistic(MarginLoss):
-    """log(1 + exp(−b s)), for b = ±1."""
+    """The loss log(1 + exp(−b s)), for score s and target b = ±1.
+
+    A batch's loss is the mean over its rows, plus the penalties.
+
+    Args:
+        l1: the weight of the penalty l1 ‖x‖₁.
+        l2: the weight of the penalty (l2 / 2) ‖x‖².
+
+    Raises:
+        InputError: if a setting is out of range.
+
+    Examples:
+        >>> rows = rl.Rows(jnp.array([[1.0]]), jnp.array([1.0]))
+        >>> round(float(rl.Logistic()(jnp.array([0.0]), rows)), 3)
+        0.693
+    """
 
     name = "logistic"
 
@@ -218,7 +277,22 @@ class Logistic(MarginLoss):
 
 @dataclass(frozen=True)
 class Hinge(MarginLoss):
-    """max(0, 1 − b s), for b = ±1, with slope 0 at the kink."""
+    """The loss max(0, 1 − b s), for score s and target b = ±1, with slope 0 at the kink.
+
+    A batch's loss is the mean over its rows, plus the penalties.
+
+    Args:
+        l1: the weight of the penalty l1 ‖x‖₁.
+        l2: the weight of the penalty (l2 / 2) ‖x‖².
+
+    Raises:
+        InputError: if a setting is out of range.
+
+    Examples:
+        >>> rows = rl.Rows(jnp.array([[1.0]]), jnp.array([1.0]))
+        >>> round(float(rl.Hinge()(jnp.array([0.25]), rows)), 3)
+        0.75
+    """
 
     name = "hinge"
 
@@ -232,7 +306,23 @@ class Hinge(MarginLoss):
 
 @dataclass(frozen=True)
 class Softmax(LinearLoss):
-    """Cross-entropy over several classes, with targets 0 … classes − 1."""
+    """Cross-entropy, with targets 0 … classes − 1. x holds each class's weights in turn.
+
+    A batch's loss is the mean over its rows, plus the penalties.
+
+    Args:
+        classes: the number of classes, at least 2.
+        l1: the weight of the penalty l1 ‖x‖₁.
+        l2: the weight of the penalty (l2 / 2) ‖x‖².
+
+    Raises:
+        InputError: if a setting is out of range.
+
+    Examples:
+        >>> rows = rl.Rows(jnp.array([[1.0]]), jnp.array([2.0]))
+        >>> round(float(rl.Softmax(3)(jnp.array([0.0, 0.0, 0.0]), rows)), 3)
+        1.099
+    """
 
     name = "softmax"
     classes: int

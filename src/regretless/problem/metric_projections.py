@@ -26,7 +26,8 @@ def project_in_metric(domain: Domain, points: Array, metrics: Array) -> Array:
     solver: Any = _on_ball if isinstance(domain, Ball) else _on_polytope
 
     def projected() -> Array:
-        nearest = jax.vmap(partial(solver, domain))(points, metrics, outside)
+        axes = 0 if domain.per_agent else None, 0, 0, 0
+        nearest = jax.vmap(solver, axes)(domain, points, metrics, outside)
         return jnp.where(outside[:, None], domain.project(nearest), points)
 
     result: Array = jax.lax.cond(outside.any(), projected, lambda: points)

@@ -1,23 +1,32 @@
 """A problem: what the agents minimise, on which data, over which set."""
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import KW_ONLY, dataclass, field
-from typing import Any, ClassVar
+from dataclasses import KW_ONLY, dataclass, field, replace
+from typing import ClassVar, Self
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from regretless.base.arrays import Floats, Ints, Tree
-from regretless.base.errors import InputError, require_count, require_non_negative
+from regretless.base.errors import InputError, require_count
 from regretless.base.precision import in_float64
 from regretless.base.settings import HOST_ONLY, Settings
+from regretless.problem.checks import (
+    MisfitError,
+    check_domain,
+    check_parts,
+    output_shape,
+    require_number,
+)
 from regretless.problem.domains import Domain, WholeSpace, nearest
 from regretless.problem.losses import CustomLoss, LinearLoss, Loss
 from regretless.problem.rows import Rows
 from regretless.problem.stream import Stream
+from regretless.problem.streams import SomeAgents
+from regretless.problem.structure import Structure, is_array
 
 
 class BaseProblem(Settings, ABC):
@@ -46,8 +55,29 @@ class BaseProblem(Settings, ABC):
         """Return the stream's columns that these agents read. None means all."""
         return agents
 
+    def for_start(self, start: Tree) -> Self:
+        """Return this problem with the shape of its decisions read from a start, if need be."""
+        return self
+
+    @property
+    def structure(self) -> Structure | None:
+        """How to unflatten a decision that is a pytree. None for a plain vector."""
+        return None
+
+    def flattened(self, decisions: Tree) -> Tree:
+        """Return a user's decisions as methods see them."""
+        if self.structure is None or decisions is None:
+            return decisions
+        return self.structure.flatten(decisions)
+
+    def unflattened(self, decisions: Tree) -> Tree:
+        """Return a method's decisions as the user's functions see them."""
+        if self.structure is None or decisions is None:
+            return decisions
+        return self.structure(decisions)
+
     @abstractmethod
-    def first_decisions(self, start: Any) -> Tree:
+    def first_decisions(self, start: Tree) -> Tree:
         """Return x(1) of all agents from the user's `start`, which may be None."""
 
     @abstractmethod
@@ -62,6 +92,21 @@ class BaseProblem(Settings, ABC):
         """Return the network's one decision from all agents', by default their mean."""
         return jax.tree.map(lambda part: part.mean(axis=0), decisions)
 
+    def of_agents(self, agents: Ints) -> Self:
+        """Return the problem of some of the agents, who are numbered from 0 in it."""
+        part = copy.copy(self)
+        stream, domain = SomeAgents(self.stream, agents), self.domain.of_agents(agents)
+        vars(part).update(stream=stream, domain=domain)
+        return part
+
+    def on_common_domain(self) -> Self:
+        """Return the problem with the points that suit all agents as everyone's domain."""
+        if not self.domain.per_agent:
+            return self
+        common = copy.copy(self)
+        vars(common).update(domain=self.domain.common())
+        return common
+
     def check_chunk(self, data: Tree) -> None:
         """Refuse data that the loss cannot read."""
 
@@ -70,19 +115,36 @@ class BaseProblem(Settings, ABC):
 class Problem(BaseProblem):
     """Minimise Σ_t Σ_i f_it(x) over a domain, where agent i sees only f_it.
 
-    `loss` is a built-in loss, or a JAX function of (x, one agent's data of one round) that returns
-    a number. A function needs the `dimension` of x, unless the stream holds `Rows`.
-    `gradient_noise` is the standard deviation of Gaussian noise added to every gradient.
+    Args:
+        loss: a built-in loss, or a JAX function of (x, one agent's data of one round) that returns
+            a number.
+        stream: each agent's data of each round.
+        domain: the set that decisions must lie in.
+        dimension: the length of x. A built-in loss reads it from the rows, and a function can take
+            it from the run's `start`.
+        gradient_noise: the standard deviation of Gaussian noise added to every gradient.
+        like: an example of a decision that is a pytree, such as a dict of arrays. A run whose
+            `start` is such a tree does not need it.
+
+    Raises:
+        InputError: if the parts do not fit each other, or JAX cannot compile the loss.
+
+    Examples:
+        >>> stream = rl.ArrayStream(np.ones((100, 3, 2)))  # rounds, agents, data
+        >>> problem = rl.Problem(lambda x, d: jnp.sum((x - d) ** 2), stream, dimension=2)
+        >>> rl.run(problem, rl.graphs.ring(3), measures=[]).model.round(2).tolist()
+        [1.0, 1.0]
     """
 
     kind: ClassVar[str] = "minimise"
 
-    loss: Loss | Callable[[Array, Tree], Array]
+    loss: Loss | Callable[[Tree, Tree], Array]
     stream: Stream = field(metadata=HOST_ONLY)
     _: KW_ONLY
     domain: Domain = field(default_factory=WholeSpace)
     dimension: int | None = None
     gradient_noise: float | None = None
+    like: Tree = field(default=None, repr=False, compare=False, metadata=HOST_ONLY)
 
     def __post_init__(self) -> None:
         check_parts(self.stream, self.domain, self.gradient_noise)
@@ -90,10 +152,44 @@ class Problem(BaseProblem):
             raise InputError(f"the loss must be a function or like Squared(), not {self.loss!r}")
         if not isinstance(self.loss, Loss):
             object.__setattr__(self, "loss", CustomLoss(self.loss))
+        if self.like is not None:
+            if not isinstance(self.loss, CustomLoss):
+                raise InputError("only a loss of your own can take a decision that is a pytree")
+            object.__setattr__(self, "loss", replace(self.loss, structure=Structure.of(self.like)))
+        guessed = self.dimension is None and self.structure is None
         object.__setattr__(self, "dimension", self._settled_dimension())
-        self.domain.check_dimension(self.size)
-        if not isinstance(self.loss, LinearLoss):
+        if self.dimension is None:
+            return  # `for_start` completes it.
+        check_domain(self.domain, self.size, self.stream.agents if self.kind != "shared" else None)
+        if isinstance(self.loss, LinearLoss):
+            return
+        try:
             require_number(output_shape("the loss", self.objective.fit, self.stream, self.size))
+        except MisfitError:
+            if not guessed:
+                raise
+            # The rows' width was only a guess, and x may turn out to be a pytree.
+            object.__setattr__(self, "dimension", None)
+
+    def for_start(self, start: Tree) -> Self:
+        if start is None or self.structure is not None or not isinstance(self.loss, CustomLoss):
+            return self
+        if not is_array(start):
+            return replace(self, like=start, dimension=None)
+        if self.dimension is not None:
+            return self
+        if isinstance(start, tuple | list) and any(np.ndim(part) for part in start):
+            return replace(self, like=start)
+        if np.ndim(start) != 1:
+            raise InputError(
+                f"a start of shape {np.shape(start)} does not tell the shape of one decision; give "
+                "the problem a dimension, or an example of a decision as like="
+            )
+        return replace(self, dimension=len(start))
+
+    @property
+    def structure(self) -> Structure | None:
+        return self.loss.structure if isinstance(self.loss, CustomLoss) else None
 
     @property
     def objective(self) -> Loss:
@@ -103,13 +199,22 @@ class Problem(BaseProblem):
 
     @property
     def size(self) -> int:
-        assert self.dimension is not None
-        return self.dimension
+        if self.dimension is not None:
+            return self.dimension
+        if self.stream.features:
+            require_number(
+                output_shape("the loss", self.objective.fit, self.stream, self.stream.features)
+            )
+        raise InputError("give the problem a dimension: the data does not tell it")
 
-    def _settled_dimension(self) -> int:
+    def _settled_dimension(self) -> int | None:
         features, given = self.stream.features, self.dimension
         if given is not None:
             require_count("dimension", given)
+        if self.structure is not None:
+            if given not in (None, self.structure.size):
+                raise InputError(f"dimension is {given}, but x has {self.structure.size} numbers")
+            return self.structure.size
         if isinstance(self.loss, LinearLoss):
             if not isinstance(self.stream.sample(), Rows):
                 raise InputError(
@@ -120,12 +225,12 @@ class Problem(BaseProblem):
             if features and given and features != given:
                 raise InputError(f"dimension is {given}, but these rows need {features}")
         dimension = given or features
-        if dimension is None:
+        if dimension is None and isinstance(self.loss, LinearLoss):
             raise InputError("give the problem a dimension: the data does not tell it")
-        return int(dimension)
+        return dimension and int(dimension)
 
-    def first_decisions(self, start: Any) -> Tree:
-        return starting_points(start, self.domain, self.agent_count, self.size)
+    def first_decisions(self, start: Tree) -> Tree:
+        return starting_points(self.flattened(start), self.domain, self.agent_count, self.size)
 
     def gradients(self, decisions: Array, data: Tree, agents: Array) -> Array:
         return jax.vmap(self.objective.gradient)(decisions, data)
@@ -137,43 +242,11 @@ class Problem(BaseProblem):
             self.loss.check_targets(targets[real].ravel())
 
 
-def check_parts(stream: Stream, domain: Domain, gradient_noise: float | None) -> None:
-    if not isinstance(stream, Stream):
-        raise InputError(
-            f"expected a stream such as ArrayStream(features, targets), not {type(stream).__name__}"
-        )
-    if not isinstance(domain, Domain):
-        raise InputError(f"expected a domain such as Ball(1.0), not {domain!r}")
-    if gradient_noise is not None:
-        require_non_negative("gradient_noise", gradient_noise)
-
-
 @in_float64
-def output_shape(name: str, function: Callable[..., Any], stream: Stream, *sizes: int) -> Any:
-    """Trace a user's function on decisions of the given sizes, so that it fails before the run."""
-    data = jax.tree.map(
-        lambda leaf: jax.ShapeDtypeStruct(leaf.shape[2:], leaf.dtype), stream.sample()
-    )
-    decisions = [jax.ShapeDtypeStruct((size,), jnp.float64) for size in sizes]
-    try:
-        return jax.eval_shape(
-            lambda *inputs: jnp.asarray(function(*inputs)), *decisions, data
-        ).shape
-    except (TypeError, ValueError, IndexError, KeyError) as error:
-        raise InputError(
-            f"{name} fails on a decision of length {' and '.join(map(str, sizes))} with data of "
-            f"shape {jax.tree.map(lambda leaf: leaf.shape, data)}: {str(error).splitlines()[0]}"
-        ) from error
-
-
-def require_number(shape: tuple[int, ...]) -> None:
-    if shape != ():
-        raise InputError(f"the loss must return one number, not an array of shape {shape}")
-
-
-@in_float64
-def starting_points(start: Any, domain: Domain, agents: int, dimension: int) -> Floats:
+def starting_points(start: Tree, domain: Domain, agents: int, dimension: int) -> Floats:
     """Return [agents, dimension] from one point or one per agent, projected. The default is 0."""
+    if start is not None and not is_array(start):
+        raise InputError(f"start must be {dimension} numbers, or the problem needs like=start")
     points = np.zeros(dimension) if start is None else np.array(start, dtype=float)
     if points.shape not in ((dimension,), (agents, dimension)):
         raise InputError(

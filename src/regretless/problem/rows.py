@@ -13,11 +13,19 @@ class SparseFeatures(NamedTuple):
 
 
 class Rows(NamedTuple):
-    """Rows with any leading axes. A stream's chunk has [rounds, agents] in front."""
+    """Labelled rows, which the built-in losses read. A stream has [rounds, agents] in front.
+
+    Attributes:
+        features: [..., batch, features], or `SparseFeatures`.
+        targets: [..., batch]: a number, ±1 for two classes, or the class's index for several.
+        mask: [..., batch]: 1 for a real row and 0 for padding. None when every row is real.
+
+    Examples:
+        >>> rows = rl.Rows(np.ones((10, 4, 3)), np.zeros((10, 4)))
+        >>> rl.ArrayStream(rows).features
+        3
+    """
 
     features: Any
-    """[..., batch, features], or `SparseFeatures`."""
     targets: Any
-    """[..., batch]: a number, ±1 for two classes, or the class's index for several."""
     mask: Any = None
-    """[..., batch]: 1 for a real row and 0 for padding. None when every row is real."""

@@ -18,9 +18,26 @@ from regretless.problem.problem import Problem
 class SharedProblem(Problem):
     """Minimise Σ_t f_t(x), where every agent sees f_t and decides one block of x.
 
-    The stream has one column, which all agents read. Give the number of `agents`, who then get
-    even blocks, or the sizes of their consecutive `blocks`. An agent's decision is its estimate of
-    the whole of x, and the network plays each block from its owner's estimate.
+    An agent's decision is its estimate of the whole of x, and the network plays each block from
+    its owner's estimate.
+
+    Args:
+        loss: as in `Problem`.
+        stream: data with one column, which all agents read.
+        domain: the set that the whole of x must lie in.
+        dimension: the length of x, unless the stream holds `Rows`.
+        gradient_noise: the standard deviation of Gaussian noise added to every gradient.
+        like: an example of a decision that is a pytree, in place of `dimension`.
+        agents: the number of agents, who then get even blocks.
+        blocks: the sizes of the agents' consecutive blocks, in place of `agents`.
+
+    Raises:
+        InputError: if the stream has several columns, or the blocks do not add up to x.
+
+    Examples:
+        >>> stream = rl.ArrayStream(np.ones((10, 1, 5)), np.ones((10, 1)))
+        >>> rl.SharedProblem(rl.Squared(), stream, agents=2).blocks
+        (3, 2)
     """
 
     kind: ClassVar[str] = "shared"

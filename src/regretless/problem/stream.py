@@ -24,6 +24,11 @@ class Stream(ABC):
         some agents by number, in increasing order.
         """
 
+    @property
+    def world(self) -> Tree:
+        """What all agents and rounds of generated data share. None for other data."""
+        return None
+
     def sample(self) -> Tree:
         """Return a chunk of the first round, to learn shapes from, without consuming it."""
         return self.chunk(0, 1)

@@ -1,5 +1,6 @@
 """Streams from arrays, from a seeded generator and from a Python iterator."""
 
+import copy
 from collections.abc import Callable, Iterable
 from itertools import islice
 from typing import Any, NamedTuple
@@ -8,12 +9,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from numpy.typing import ArrayLike
 
 from regretless.base.arrays import Ints, Tree
 from regretless.base.compiling import Compiled
 from regretless.base.errors import InputError, require_count
 from regretless.base.precision import in_float64, is_float
 from regretless.base.randomness import key_for, keys_by_agent
+from regretless.problem.checks import traced_shapes
 from regretless.problem.rows import Rows, SparseFeatures
 from regretless.problem.stream import Stream
 
@@ -78,8 +81,20 @@ def feature_count(data: Tree) -> int | None:
 class ArrayStream(Stream):
     """Data held in memory, as arrays that start with [rounds, agents].
 
-    Give `features, targets` for a built-in loss, or one array, tuple or dict of arrays for your
-    own. The arrays are read in place and never written.
+    The arrays are read in place and never written.
+
+    Args:
+        data: the features, as [rounds, agents, features] or [rounds, agents, batch, features]. For
+            a loss of your own it may be any array, or a tuple or dict of arrays.
+        targets: for a built-in loss, [rounds, agents] or [rounds, agents, batch].
+
+    Raises:
+        InputError: if the shapes disagree, or a value is not a finite number.
+
+    Examples:
+        >>> stream = rl.ArrayStream(np.ones((100, 4, 3)), np.zeros((100, 4)))
+        >>> stream.rounds, stream.agents, stream.features
+        (100, 4, 3)
     """
 
     rounds: int
@@ -97,8 +112,28 @@ class ArrayStream(Stream):
         return jax.tree.map(lambda leaf: leaf[start : start + count, chosen], self._data)
 
 
-def deal(features: Any, targets: Any, *, agents: int, batch: int = 1, seed: int = 0) -> ArrayStream:
-    """Shuffle a table's rows and deal them evenly to agents, `batch` rows a round, each once."""
+def deal(
+    features: ArrayLike, targets: ArrayLike, *, agents: int, batch: int = 1, seed: int = 0
+) -> ArrayStream:
+    """Shuffle a table's rows and deal them evenly to agents, each row once.
+
+    Args:
+        features: [rows, features].
+        targets: [rows].
+        agents: the number of agents.
+        batch: the rows that an agent gets in a round. The last round is padded.
+        seed: decides the shuffle.
+
+    Returns:
+        The rows as a stream.
+
+    Raises:
+        InputError: if the shapes disagree, or there are fewer rows than agents.
+
+    Examples:
+        >>> rl.deal(np.ones((100, 3)), np.ones(100), agents=4, batch=2).rounds
+        13
+    """
     require_count("agents", agents)
     require_count("batch", batch)
     require_count("seed", seed, least=0)
@@ -137,9 +172,25 @@ class Draw(NamedTuple):
 class GeneratedStream(Stream):
     """Data made by a JAX function, the same whenever it is replayed.
 
-    `generate(draw)` returns one agent's data of one round. `setup(key)` makes what all agents and
-    rounds share, such as the true parameters. The run's seed decides the draws unless the stream
-    has a `seed` of its own.
+    Args:
+        generate: returns one agent's data of one round from a `draw`, which has a random `key`,
+            the round `t`, the `agent` and the `world`.
+        agents: the number of agents.
+        rounds: the number of rounds.
+        setup: makes the world from a random key: what all agents and rounds share, such as the
+            true parameters.
+        seed: decides the draws. Without one, the run's seed does.
+
+    Raises:
+        InputError: if JAX cannot compile `generate`, or it draws from `np.random`.
+
+    Examples:
+        >>> import jax
+        >>> stream = rl.GeneratedStream(
+        ...     lambda draw: draw.t + jax.random.normal(draw.key, (2,)), agents=3, rounds=50
+        ... )
+        >>> stream.chunk(0, 10).shape
+        (10, 3, 2)
     """
 
     rounds: int
@@ -159,9 +210,17 @@ class GeneratedStream(Stream):
         if seed is not None:
             require_count("seed", seed, least=0)
         self.agents, self.rounds = agents, rounds
-        self._generate, self._setup, self._seed = generate, setup, seed
-        self._world = setup(key_for(seed or 0, "world")) if setup else None
+        self._generate, self._setup = generate, setup
+        self._draw_world(seed)
+        if not getattr(generate, "__module__", "").startswith("regretless."):
+            draw = Draw(key_for(0, "data", 1), jnp.asarray(1), jnp.asarray(0), self._world)
+            traced_shapes("the generator", generate, draw)
         self.features = feature_count(self.sample())
+
+    @in_float64
+    def _draw_world(self, seed: int | None) -> None:
+        self._seed = seed
+        self._world = self._setup(key_for(seed or 0, "world")) if self._setup else None
 
     @property
     def world(self) -> Tree:
@@ -171,9 +230,10 @@ class GeneratedStream(Stream):
     def for_trial(self, seed: int) -> "GeneratedStream":
         if self._seed is not None:
             return self
-        return GeneratedStream(
-            self._generate, agents=self.agents, rounds=self.rounds, setup=self._setup, seed=seed
-        )
+        require_count("seed", seed, least=0)
+        seeded = copy.copy(self)
+        seeded._draw_world(seed)
+        return seeded
 
     @in_float64
     def sample(self) -> Tree:
@@ -238,8 +298,17 @@ _generated = Compiled(_generate_chunk, "generate", "count")
 class IteratorStream(Stream):
     """Data from any iterable that yields one round at a time, as arrays that start with [agents].
 
-    Yield `Rows(features, targets)` for a built-in loss. It is read once, a chunk ahead of the
-    agents, so it has no hindsight optimum.
+    It is read once, a chunk ahead of the agents, so it has no hindsight optimum.
+
+    Args:
+        rounds: yields each round's data: `Rows(features, targets)` for a built-in loss.
+
+    Raises:
+        InputError: if it yields nothing, or a round's shapes differ from the first round's.
+
+    Examples:
+        >>> rl.IteratorStream(np.full((4, 2), t) for t in range(10)).agents
+        4
     """
 
     replayable = False
@@ -292,6 +361,10 @@ class FirstRounds(Stream):
         self.agents, self.features = whole.agents, whole.features
         self.replayable = whole.replayable
 
+    @property
+    def world(self) -> Tree:
+        return self._whole.world
+
     def sample(self) -> Tree:
         return self._whole.sample()
 
@@ -299,3 +372,24 @@ class FirstRounds(Stream):
         if start >= self.rounds:
             return None
         return self._whole.chunk(start, min(count, self.rounds - start), agents)
+
+
+class SomeAgents(Stream):
+    """The columns of some agents of another stream, numbered from 0."""
+
+    def __init__(self, whole: Stream, agents: Ints) -> None:
+        self._whole, self._chosen = whole, agents
+        self.agents, self.rounds = len(agents), whole.rounds
+        self.features, self.replayable = whole.features, whole.replayable
+
+    @property
+    def world(self) -> Tree:
+        return self._whole.world
+
+    def sample(self) -> Tree:
+        return jax.tree.map(lambda leaf: leaf[:, : self.agents], self._whole.sample())
+
+    def chunk(self, start: int, count: int, agents: Ints | None = None) -> Tree:
+        return self._whole.chunk(
+            start, count, self._chosen if agents is None else self._chosen[agents]
+        )

@@ -28,6 +28,19 @@ class TrackingLoss(Settings):
 
     π ≥ 0 is the agent's cost of acting, o its observation of the target, and y the worst error in
     that observation.
+
+    Args:
+        c1: the weight of the agent's own cost of acting.
+        c2: the weight of the distance from the target.
+        lambda1: λ1, a cost of acting that all agents have.
+        lambda2: λ2, what an error costs the adversary.
+
+    Raises:
+        InputError: if a weight is negative, or `lambda2` is below `c2`.
+
+    Examples:
+        >>> rl.tracking_game(rounds=10, loss=rl.TrackingLoss(c2=0.4)).loss.c2
+        0.4
     """
 
     c1: float = 0.1
@@ -54,6 +67,18 @@ class TargetMotion(Settings):
     In the box, each pair of coordinates turns by an angle of about speed / √t, so that the target
     travels a distance of order √T. A turn would leave the simplex, so there the target drifts at
     that rate toward the mean of itself and its reverse.
+
+    Args:
+        dimension: the length of the target.
+        simplex: whether the target lives on the simplex, instead of in the box.
+        speed: how fast it moves.
+
+    Raises:
+        InputError: if a setting is out of range.
+
+    Examples:
+        >>> rl.TargetMotion(4)(jnp.array(1)).shape
+        (4, 4)
     """
 
     dimension: int = 6
@@ -125,12 +150,31 @@ def tracking_game(
 ) -> Game:
     """Return the paper's game: x in [−6, 6]^d or on the simplex, and y in [−0.3, 0.3]^d.
 
-    `motion` gives d and says which domain x has. `gradient_noise` is the root of the paper's D.
     The paper leaves the motion and these laws open:
 
     - The first target is uniform on [−4, 4]^d, or on the simplex.
     - π_it = (1 − a/√t) π_i + (a/√t) π'_it, both uniform on [0, 1]^d, where a is `cost_drift`.
     - An observation is the target plus ε/√t, with ε uniform within ±`observation_noise`.
+
+    Args:
+        agents: the number of agents.
+        rounds: the number of rounds.
+        motion: how the target moves. It also gives d, and says which domain x has.
+        loss: the weights of the loss.
+        gradient_noise: the square root of the paper's D.
+        observation_noise: the largest error of the first observations.
+        cost_drift: how much costs change from round to round, from 0 to 1.
+        seed: decides the data. Without one, the run's seed does.
+
+    Returns:
+        The game.
+
+    Raises:
+        InputError: if a setting is out of range.
+
+    Examples:
+        >>> rl.tracking_game(agents=4, rounds=50).domain
+        Box(low=-6.0, high=6.0)
     """
     if not isinstance(motion, TargetMotion):
         raise InputError(f"motion must be like TargetMotion(6), not {motion!r}")

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from typing import TypeAlias
+from typing import TypeAlias, cast
 
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis, XAxis
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator, SymmetricalLogLocator
 from matplotlib.transforms import ScaledTranslation
 from numpy.typing import ArrayLike, NDArray
@@ -54,7 +56,7 @@ def set_scales(ax: Axes, x_scale: Scale, y_scale: Scale) -> None:
     ax.autoscale_view()
     _set_ticks(ax.xaxis)
     _set_ticks(ax.yaxis)
-    ax.grid(axis="y")
+    ax.grid(visible=True, axis="y")
 
 
 def _symlog_threshold(axis: Axis) -> float:
@@ -94,23 +96,49 @@ def draw_references(ax: Axes, references: Sequence[Reference], scale: Scale) -> 
     return key
 
 
-def add_legend(ax: Axes, key: Key) -> float:
-    """Put a legend under the axes, clear of the data. Return its height in inches."""
+def _entries(key: Key) -> tuple[list[Artist], list[str]]:
     key = [(handle, label) for handle, label in key if label]
-    if not key:
-        return 0.0
     if len(key) > _LEGEND_ENTRIES:
         hidden = len(key) - _LEGEND_ENTRIES + 1
-        (blank,) = ax.plot([], [], linestyle="none")
-        key = [*key[:-hidden], (blank, f"and {hidden:,} more")]
+        key = [*key[:-hidden], (Line2D([], [], linestyle="none"), f"and {hidden:,} more")]
     labels = [text.fit(label, _LEGEND_LETTERS - 8, 2) for _, label in key]
+    return [handle for handle, _ in key], labels
+
+
+def add_shared_legend(drawing: Figure, keys: Sequence[Key], width: int) -> float:
+    """Put one legend under a figure that is `width` panels wide. Return its height in inches."""
+    by_label = {label: handle for key in keys for handle, label in key}
+    handles, labels = _entries([(handle, label) for label, handle in by_label.items()])
+    if not handles:
+        return 0.0
+    columns = _columns(labels, width * _LEGEND_LETTERS)
+    legend = drawing.legend(handles, labels, ncols=columns, loc="outside lower center")
+    return legend.get_window_extent().height / drawing.dpi + 0.15
+
+
+def share_y(axes: Sequence[Axes]) -> None:
+    """Give axes one y scale and one y range, once their data are drawn."""
+    scales = {ax.get_yscale() for ax in axes}
+    scale = scales.pop() if len(scales) == 1 else "linear" if "linear" in scales else "symlog"
+    heights = [y for ax in axes for y in (*ax.dataLim.intervaly, ax.dataLim.minposy)]
+    for ax in axes:
+        ax.update_datalim([(1, y) for y in heights], updatex=False)
+        ax.set_yscale("linear")
+        set_scales(ax, "linear", cast(Scale, scale))
+
+
+def add_legend(ax: Axes, key: Key) -> float:
+    """Put a legend under the axes, clear of the data. Return its height in inches."""
+    handles, labels = _entries(key)
+    if not handles:
+        return 0.0
     dpi = ax.figure.dpi
     box = ax.xaxis.get_tightbbox()
     depth = (ax.bbox.y0 - box.y0) / dpi if box else 0.0
     legend = ax.legend(
-        [handle for handle, _ in key],
+        handles,
         labels,
-        ncols=_columns(labels),
+        ncols=_columns(labels, _LEGEND_LETTERS),
         loc="upper center",
         bbox_to_anchor=(0.5, 0),
         bbox_transform=ax.transAxes + ScaledTranslation(0, -depth, ax.figure.dpi_scale_trans),
@@ -119,11 +147,11 @@ def add_legend(ax: Axes, key: Key) -> float:
     return legend.get_window_extent().height / dpi + 0.08
 
 
-def _columns(labels: Sequence[str]) -> int:
+def _columns(labels: Sequence[str], letters: int) -> int:
     """The fewest rows that fit the width, in columns of even length."""
     widths = np.array([text.width_of(label) + 7 for label in labels])
     for rows in range(1, len(labels)):
         columns = math.ceil(len(labels) / rows)
-        if sum(part.max() for part in np.array_split(widths, columns)) <= _LEGEND_LETTERS:
+        if sum(part.max() for part in np.array_split(widths, columns)) <= letters:
             return columns
     return 1

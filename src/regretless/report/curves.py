@@ -38,14 +38,15 @@ def thin(x: Floats, curves: Floats, stretches: int, *, log_x: bool = False) -> N
     return np.sort(np.stack(kept, axis=1), axis=1)
 
 
-def draw_lines(ax: Axes, panel: Lines) -> Key:
+def draw_lines(ax: Axes, panel: Lines, earlier: int = 0) -> Key:
+    """Draw curves in colours that follow those of the `earlier` curves on the axes."""
     x_scale = axes.choose_scale(panel.x_scale, [series.x for series in panel.series])
     y_scale = axes.choose_scale(panel.y_scale, [series.y for series in panel.series])
     key: Key = []
     for place, series in enumerate(panel.series):
-        shade = place if series.colour is None else series.colour
+        shade = earlier + (place if series.colour is None else series.colour)
         line = _draw_series(ax, series, shade, x_scale, y_scale)
-        if len(panel.series) > 1 and np.ndim(series.y) == 1:
+        if earlier + len(panel.series) > 1 and np.ndim(series.y) == 1:
             # Markers tell curves apart in grey print. Staggered, they do not hide each other.
             line.set(marker=style.marker(shade), markevery=_marked(line, place, x_scale))
         cut = y_scale == "log" and _leaves_log_scale(series)

@@ -1,20 +1,25 @@
 """What a job found, as plain data. `regretless.report` draws it.
 
-Every string is shown exactly as given: it is never read as HTML, Markdown, LaTeX or mathtext.
-Write mathematics in Unicode ("Regret / T", "ε = 0.1", "R²").
+Every string is shown exactly as given: it is never read as HTML, Markdown or LaTeX, unless a
+figure asks for `tex`. Write mathematics in Unicode ("Regret / T", "ε = 0.1", "R²").
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Literal, TypeAlias
+from typing import TYPE_CHECKING, Literal, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from regretless.base.errors import InputError
 
+if TYPE_CHECKING:
+    import matplotlib.figure
+    from matplotlib.axes import Axes
+
+AxesSource: TypeAlias = "Axes | Sequence[Axes] | NDArray[np.object_] | None"
 Scale: TypeAlias = Literal["linear", "log", "symlog"]
 Tone: TypeAlias = Literal["good", "bad", "neutral"]
 
@@ -206,15 +211,48 @@ Panel: TypeAlias = Lines | Scores | Bars | Points | Images | Graph
 
 @dataclass(frozen=True)
 class Figure:
-    """Panels under one caption. `name` names its files, so it is unique in a document."""
+    """Panels under one caption. In a notebook it displays inline.
+
+    Attributes:
+        name: names its files, so it is unique in a document.
+        caption: says what it shows.
+        panels: what is drawn, in rows of up to three.
+        share_legend: draw one legend under all panels, instead of one under each.
+        share_y: give all panels of curves the same y range.
+        tex: read what lies between dollar signs in labels as TeX maths.
+
+    Raises:
+        InputError: if there is no panel.
+
+    Examples:
+        >>> problem = rl.least_squares(agents=4, rounds=20)
+        >>> experiment = rl.Experiment(problem, rl.graphs.ring(4), "diffusion", measures=["loss"])
+        >>> rl.curve_figure(rl.run_experiment(experiment), "loss").name
+        'loss-by-round'
+    """
 
     name: str
     caption: str
     panels: Sequence[Panel]
+    _: KW_ONLY
+    share_legend: bool = False
+    share_y: bool = False
+    tex: bool = False
 
     def __post_init__(self) -> None:
         if not self.panels:
             raise InputError(f"figure {self.name!r} needs at least one panel")
+
+    def draw(self, ax: AxesSource = None) -> matplotlib.figure.Figure:
+        """Draw it with Matplotlib: in a new figure, or on your own axes, one for each panel."""
+        from regretless.report.figures import drawn
+
+        return drawn(self, ax)
+
+    def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
+        from regretless.report.figures import draw_alone
+
+        return draw_alone(self)._repr_png_()
 
 
 @dataclass(frozen=True)

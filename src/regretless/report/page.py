@@ -51,5 +51,5 @@ def _kind(value: object) -> str:
     return "str" if isinstance(value, str) else type(value).__name__
 
 
-def _image(panel: Panel) -> str:
-    return "data:image/svg+xml;base64," + base64.b64encode(panel_svg(panel)).decode()
+def _image(panel: Panel, tex: bool) -> str:
+    return "data:image/svg+xml;base64," + base64.b64encode(panel_svg(panel, tex)).decode()

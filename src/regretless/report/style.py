@@ -9,6 +9,8 @@ from typing import Any
 import matplotlib.style
 from matplotlib.font_manager import fontManager
 
+from regretless.report import text
+
 INK, MUTED, FAINT = "#1f2933", "#5b6672", "#e4e8ec"
 # Okabe and Ito's colour-blind-safe set, without the yellow that vanishes on white.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#333333")
@@ -54,7 +56,7 @@ _SETTINGS: dict[str, Any] = {
     "svg.fonttype": "none",  # The browser sets the text, so every script shows.
     "svg.hashsalt": "regretless",  # Otherwise ids are random.
 }
-_LOCK = threading.Lock()
+_LOCK = threading.RLock()
 
 
 @contextmanager
@@ -63,6 +65,17 @@ def house_style() -> Iterator[None]:
     with _LOCK, matplotlib.style.context(["default", _SETTINGS]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
         yield
+
+
+@contextmanager
+def labels(*, tex: bool) -> Iterator[None]:
+    """Have the labels made inside read as TeX between dollar signs, or else shown as they are."""
+    token = text.TEX.set(tex)
+    try:
+        with _LOCK, matplotlib.rc_context({"text.parse_math": tex}):
+            yield
+    finally:
+        text.TEX.reset(token)
 
 
 def colour(place: int) -> str:

@@ -1,5 +1,6 @@
-"""Tables as text: the cells that every format shows, Markdown and LaTeX."""
+"""Tables as text: the cells that every format shows, Markdown, HTML and LaTeX."""
 
+import html
 import re
 import unicodedata
 from collections.abc import Iterable
@@ -89,6 +90,31 @@ def to_markdown(table: Table) -> str:
 def _markdown(cell: Cell) -> str:
     shown = _MARKDOWN_SPECIAL.sub(r"\\\g<0>", text.one_line(cell_text(cell)))
     return f"**{shown}**" if shown and isinstance(cell, Strong) else shown
+
+
+def to_html(table: Table, warnings: Iterable[str] = ()) -> str:
+    """A fragment for a notebook, whose maths renderer is told to leave users' text alone."""
+
+    def row(tag: str, cells: Iterable[Cell]) -> str:
+        pairs = zip(cells, numeric_columns(table), strict=True)
+        return "<tr>" + "".join(_html(tag, cell, right) for cell, right in pairs) + "</tr>"
+
+    parts = [
+        f"<table><thead>{row('th', table.header)}</thead><tbody>",
+        *(row("td", cells) for cells in table.rows),
+        f"</tbody></table><p>{_escaped(table.caption)}</p>",
+        *(f"<p><strong>Warning:</strong> {_escaped(warning)}</p>" for warning in warnings),
+    ]
+    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+def _escaped(cell: Cell) -> str:
+    return html.escape(text.one_line(cell_text(cell)))
+
+
+def _html(tag: str, cell: Cell, right: bool) -> str:
+    shown = f"<strong>{_escaped(cell)}</strong>" if isinstance(cell, Strong) else _escaped(cell)
+    return f'<{tag} style="text-align: {"right" if right else "left"}">{shown}</{tag}>'
 
 
 def to_latex(table: Table) -> str:

@@ -4,8 +4,11 @@ import math
 import re
 import textwrap
 import unicodedata
+from contextvars import ContextVar
 from numbers import Integral
 
+TEX = ContextVar("tex", default=False)
+"""Whether labels may hold TeX maths, which a line break or a cut would spoil."""
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 # XML, and so SVG, cannot hold these, and UTF-8 cannot hold a lone surrogate.
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f\ud800-\udfff\ufffe\uffff]")
@@ -21,6 +24,8 @@ def one_line(text: str) -> str:
 
 def width_of(text: str) -> int:
     """The room that the longest line takes, in ordinary letters."""
+    if TEX.get():
+        text = re.sub(r"[${}^_]", "", re.sub(r"\\[A-Za-z]+", "x", text))
     return max(math.ceil(sum(map(_letter_width, line))) for line in text.split("\n"))
 
 
@@ -33,7 +38,7 @@ def _letter_width(letter: str) -> float:
 def fit(text: str, width: int, lines: int = 1) -> str:
     """Wrap a label. One that is too long loses its middle, since names often differ at the end."""
     text = one_line(text)
-    if width_of(text) <= width:
+    if width_of(text) <= width or (TEX.get() and text.count("$") > 1):
         return text
     letters = max(3, width * len(text) // width_of(text))
     rows = textwrap.wrap(text, letters)

@@ -43,7 +43,7 @@ def sweep():
         measures=["network_regret"],
     )
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(context, "hindsight_optimum", counted)
+        patch.setattr(context, "proven_optimum", counted)
         return rl.run_experiment(experiment), searches
 
 
@@ -169,6 +169,7 @@ def test_a_grid_reaches_the_problem_network_faults_and_privacy():
     assert results.summary()["epsilon"].to_list() == [1, 8] * 4
 
 
+@pytest.mark.extended
 def test_a_games_regret_is_averaged_inside_its_bars():
     game, ring = tracking_game(agents=3, rounds=12), rl.graphs.ring(3)
     method = Method("mirror_descent_ascent", settings={"step.scale": 0.2})

@@ -98,6 +98,7 @@ run_file(sys.argv[1], sys.argv[2], progress=progress)
 """
 
 
+@pytest.mark.extended
 def test_a_killed_run_resumes_to_the_same_files(finished, tmp_path):
     path = SAMPLES / "experiment.toml"
     assert (
@@ -137,6 +138,7 @@ def test_a_data_file_is_reshuffled_and_scored_on_an_edge_list_of_its_sites(tmp_p
 
 
 @pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.stem)
+@pytest.mark.extended
 def test_the_examples_are_valid(path):
     with ExperimentFile(path) as file:
         assert Sweep(file.experiment)

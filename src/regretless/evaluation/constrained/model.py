@@ -21,6 +21,10 @@ from regretless.problem.domains import (
 ROUNDING = 1e-14
 
 
+def is_open(domain: Domain) -> bool:
+    return type(domain) in (WholeSpace, Box) and not domain.bounded
+
+
 @dataclass
 class CuttingPlanes:
     """max(costs) + Σ l1 |x| + price · max(0, constraints), on the domain."""
@@ -111,7 +115,8 @@ class CuttingPlanes:
         free = (self.l1 == 0) & (type(domain) is not L1Ball)
         blocks += [(growths[free], np.full(free.sum(), 1e3))] if sizes else []
         if type(domain) is Box:
-            blocks += [(moves, domain.high / unit - x), (-moves, x - domain.low / unit)]
+            sides = (moves, domain.high / unit - x), (-moves, x - domain.low / unit)
+            blocks += [(rows[np.isfinite(room)], room[np.isfinite(room)]) for rows, room in sides]
         elif type(domain) is Simplex:
             blocks += [(-moves, x)]
         elif type(domain) is L1Ball:
@@ -122,14 +127,19 @@ class CuttingPlanes:
     def lower_bound(self, reach: float) -> float:
         """Minimise the weighted sum of the cuts, which no feasible point's cost is below.
 
-        This holds whatever the weights are, so it does not rest on the step's accuracy. On the
-        whole space it is taken over |x_j| ≤ `reach`.
+        This holds whatever the weights are, so it does not rest on the step's accuracy. On an
+        open domain it is taken over |x_j| ≤ `reach`.
         """
         both = self.costs, self.constraints
         slope = np.sum([cuts.weights @ cuts.slopes for cuts in both], axis=0)
         offset = sum(cuts.weights @ cuts.offsets for cuts in both)
         magnitude = sum(cuts.weights @ np.abs(cuts.offsets) for cuts in both)
-        domain = Box(-reach, reach) if type(self.domain) is WholeSpace else self.domain
+        domain = self.domain
+        if is_open(domain):
+            low, high = (domain.low, domain.high) if isinstance(domain, Box) else (-reach, reach)
+            domain = Box(
+                np.where(np.isinf(low), -reach, low), np.where(np.isinf(high), reach, high)
+            )
         l1_slopes = self.l1_slope, np.clip(-slope, -self.l1, self.l1)
         fall = min(farthest_along(domain, -slope - each) for each in l1_slopes)
         return float(offset - fall - ROUNDING * (magnitude + abs(fall)))

@@ -14,18 +14,14 @@ from regretless.base.arrays import Floats
 from regretless.base.errors import InputError
 from regretless.evaluation.constrained.cuts import Cuts
 from regretless.evaluation.constrained.kinks import BESIDE_ZERO
-from regretless.evaluation.constrained.model import ROUNDING, CuttingPlanes
+from regretless.evaluation.constrained.model import ROUNDING, CuttingPlanes, is_open
 from regretless.evaluation.constrained.oracle import ConstraintOracle
-from regretless.evaluation.hindsight import NoMinimiserError
-from regretless.problem.domains import Domain, WholeSpace
+from regretless.evaluation.hindsight import NoMinimiserError, NotConvexError
+from regretless.problem.domains import Domain
 
 _TOLERANCE = 1e-9
 _MOST_IDLE_STEPS = 12
 _RUNAWAY = 1e15
-
-
-class NotConvexError(InputError):
-    """A function was seen below one of its own tangent planes."""
 
 
 class Point(NamedTuple):
@@ -103,7 +99,7 @@ class Search:
         return self
 
     def _raise_lower_bound(self) -> None:
-        if type(self._model.domain) is WholeSpace:
+        if is_open(self._model.domain):
             needed = (1e3 if self._has_cost else 1e6) * self._length
             if needed > self.reach or math.isinf(self.reach):
                 self.reach, self.lower = 2 * needed, -math.inf

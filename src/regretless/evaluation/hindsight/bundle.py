@@ -6,6 +6,7 @@ kinks. Every lower bound is the minimum of the regulariser plus a mean of tangen
 """
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -14,7 +15,13 @@ from scipy.optimize import nnls
 from regretless.base.arrays import Floats
 from regretless.base.errors import InputError
 from regretless.evaluation.hindsight.curvature import HeldCurvature
-from regretless.evaluation.hindsight.optimum import ROUNDING, Bracket, NoMinimiserError, Optimum
+from regretless.evaluation.hindsight.optimum import (
+    ROUNDING,
+    Bracket,
+    NoMinimiserError,
+    NotConvexError,
+    Optimum,
+)
 from regretless.evaluation.hindsight.oracle import Oracle
 from regretless.evaluation.hindsight.quadratic import best_step
 from regretless.evaluation.hindsight.regulariser import is_built_in
@@ -26,6 +33,8 @@ _MOST_TRIALS = 40
 _MOST_IDLE_STEPS = 8
 _LEVEL_WORK = 2e10
 _RUNAWAY = 1e30
+_PROBE_DISTANCES = (0.1, 1.0, 3.0)
+_PLANES_COMPARED = 8
 
 Item = TypeVar("Item")
 
@@ -39,39 +48,75 @@ class Plane(NamedTuple):
     total: float
 
 
-def minimise_function(oracle: Oracle, start: Floats, tolerance: float) -> Optimum:
-    search = _Search(oracle, start, tolerance)
+def minimise_function(
+    oracle: Oracle, starts: Iterable[Floats], tolerance: float, *, convex: bool = True
+) -> Optimum:
+    """Search from the first start at which the loss and its gradient are finite.
+
+    With `convex`, evidence to the contrary raises `NotConvexError`. Without, nothing is proved.
+    """
+    search = _Search(oracle, starts, tolerance, convex)
+    if not convex:
+        search.descend()
+        return search.bracket.optimum()
+    search.probe()
     search.descend()
     search.level()
+    search.probe()
     return search.bracket.optimum()
 
 
 class _Search:
-    def __init__(self, oracle: Oracle, start: Floats, tolerance: float) -> None:
-        self.oracle, self.regulariser = oracle, oracle.regulariser
-        self.bracket = Bracket(start, tolerance)
+    def __init__(
+        self, oracle: Oracle, starts: Iterable[Floats], tolerance: float, convex: bool
+    ) -> None:
+        self.oracle, self.regulariser, self.convex = oracle, oracle.regulariser, convex
         self.passes = int(
             np.clip(_PASS_WORK / max(oracle.entries, 1), _FEWEST_PASSES, _MOST_PASSES)
         )
         self.milestone = self.passes, math.inf
         self.planes: list[Plane] = []
-        self.room = min(4 * len(start) + 30, max(4_000_000 // len(start), 4))
-        if self._ask(start) is None:
-            raise InputError(
-                "the total loss or its gradient is not finite at the first point tried; "
-                "give a `start` where both are"
-            )
+        self.probes: list[Plane] = []
+        self.random = np.random.default_rng(0)
+        for start in starts:
+            self.bracket = Bracket(start, tolerance)
+            self.room = min(4 * len(start) + 30, max(4_000_000 // len(start), 4))
+            if self._ask(start) is not None:
+                return
+        raise InputError(
+            "the total loss or its gradient is not finite at any first point tried; "
+            "give a `start` where both are"
+        )
 
-    def _ask(self, x: Floats) -> Plane | None:
-        """Make a pass at x. None means that the loss or its gradient is not finite there."""
-        self.passes -= 1
+    def _plane(self, x: Floats) -> Plane | None:
         fit, slope = self.oracle(x)
         if not (math.isfinite(fit) and np.isfinite(slope).all()):
             return None
         plane = Plane(x, fit, slope, fit + self.regulariser(x))
+        if self.convex:
+            _require_convex(plane, [*self.probes, *self.planes[-_PLANES_COMPARED:]])
+        return plane
+
+    def probe(self) -> None:
+        """Look around the best point, since a search that stops at a saddle sees nothing amiss."""
+        centre = self.bracket.x
+        for distance in _PROBE_DISTANCES:
+            move = self.random.normal(size=len(centre))
+            move *= distance * max(float(np.linalg.norm(centre)), 1.0) / np.linalg.norm(move)
+            for x in (centre + move, centre - move):
+                if (plane := self._plane(self.regulariser.project(x))) is not None:
+                    self.probes.append(plane)
+
+    def _ask(self, x: Floats) -> Plane | None:
+        """Make a pass at x. None means that the loss or its gradient is not finite there."""
+        self.passes -= 1
+        plane = self._plane(x)
+        if plane is None:
+            return None
         self.planes = [*self.planes[-self.room :], plane]
         self.bracket.offer(x, plane.total)
-        self._certify([plane], np.ones(1))
+        if self.convex:
+            self._certify([plane], np.ones(1))
         if np.abs(self.bracket.x).max() > _RUNAWAY:
             raise NoMinimiserError(
                 "the loss keeps falling as the decision grows, so no decision is best; give the "
@@ -183,6 +228,20 @@ class _Search:
         excess += np.sum(normals * (centre - points), axis=1)
         reach = 1e3 * max(float(np.linalg.norm(centre)), 1.0)
         return _least_distance(normals, excess, reach)
+
+
+def _require_convex(new: Plane, others: list[Plane]) -> None:
+    # Near a minimum of 0, the size of the terms that cancelled shows only in the other values.
+    noise = 1e-9 * max(float(np.median([abs(each.fit) for each in (new, *others)])), 1.0)
+    for other in others:
+        for below, above in ((new, other), (other, new)):
+            rises = below.slope * (above.x - below.x)
+            size = abs(below.fit) + abs(above.fit) + np.abs(rises).sum()
+            if below.fit + rises.sum() - above.fit > 1e-6 * size + noise:
+                raise NotConvexError(
+                    "the loss is not convex, or its gradient is wrong somewhere: it lies below one "
+                    "of its tangent planes, so no decision can be proved to be best"
+                )
 
 
 def _least_distance(normals: Floats, excess: Floats, reach: float) -> tuple[Floats | None, Floats]:

@@ -13,6 +13,7 @@ from regretless.base.arrays import Floats
 Solver = Callable[[Floats], Floats]
 
 _SMALLEST_PIVOT = 1e-13
+_SMALLEST_ROOT = 1e-13
 
 
 class Curvature(ABC):
@@ -53,6 +54,32 @@ class HeldCurvature(Curvature):
             if not failed and factor.diagonal().min() ** 2 > _SMALLEST_PIVOT:
                 break
         return lambda right: scale * lapack.dpotrs(factor, scale * right)[0]
+
+
+class FactoredCurvature(HeldCurvature):
+    """FᵀF, solved from F. That takes longer, and copes with the square of the condition number."""
+
+    def __init__(self, factor: Floats) -> None:
+        self._factor, size = factor, factor.shape[1]
+        self.most_faces = int(np.clip(1e10 / size**3, 12, 50 + 10 * size))
+
+    def times(self, vector: Floats) -> Floats:
+        return (self._factor @ vector) @ self._factor
+
+    def solver(self, free: Any, shift: float) -> Solver:
+        part = self._factor[:, free]
+        roots, axes, lengths = principal_axes(np.vstack([part, shift**0.5 * np.eye(part.shape[1])]))
+        inverse = axes / lengths / roots[:, None]
+        return lambda right: (inverse @ right) @ inverse
+
+
+def principal_axes(matrix: Floats) -> tuple[Floats, Floats, Floats]:
+    """Scale columns to length 1. Return the non-zero singular values, their axes and the scales."""
+    lengths = np.linalg.norm(matrix, axis=0)
+    lengths = np.where(lengths > 0, lengths, 1)
+    _, roots, axes = np.linalg.svd(matrix / lengths, full_matrices=False)
+    kept = roots > _SMALLEST_ROOT * roots[0]
+    return roots[kept], axes[kept], lengths
 
 
 class ImplicitCurvature(Curvature):

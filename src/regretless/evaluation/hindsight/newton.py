@@ -1,5 +1,6 @@
 """Proximal Newton's method for the built-in losses on the built-in domains."""
 
+import copy
 import math
 
 import numpy as np
@@ -13,6 +14,7 @@ from regretless.evaluation.hindsight.quadratic import best_step
 from regretless.evaluation.hindsight.regulariser import Regulariser
 from regretless.evaluation.hindsight.row_losses import HingeRows, RowLoss
 from regretless.evaluation.hindsight.table import RowTable
+from regretless.evaluation.hindsight.whitening import WhitenedHessian, Whitening, whitening_of
 
 # Work is bounded by counts, never by the clock, so that results can be repeated.
 _STEP_WORK = 1e10
@@ -24,6 +26,7 @@ _FLOOR = 1e-15
 """Keeps a step finite along a feature whose rows have all gone flat."""
 
 _WARM_START_ROWS = 25_000
+_LARGEST_WHITENED = 600
 _NARROWING = 0.2
 _NARROWEST = 1e-13
 
@@ -35,15 +38,30 @@ def minimise_table(
     if stride >= 4 and regulariser.confines:
         rough = _Newton(table.sample(1 / min(stride, 16)), loss, regulariser, start, 1e-2)
         start = rough.run().x
-    return _Newton(table, loss, regulariser, start, tolerance).run()
+    newton = _Newton(table, copy.copy(loss), regulariser, start, tolerance)
+    found = newton.run()
+    if newton.bracket.closed or len(start) > _LARGEST_WHITENED or found.gap <= 1e-9 * found.value:
+        return found
+    if (whitening := whitening_of(table)) is None:
+        return found
+    again = _Newton(table, loss, regulariser, found.x, tolerance, whitening)
+    again.bracket = newton.bracket
+    return again.run()
 
 
 class _Newton:
     """The hinge is descended with a rounded kink, which narrows whenever Newton has caught up."""
 
     def __init__(
-        self, table: RowTable, loss: RowLoss, regulariser: Regulariser, x: Floats, tolerance: float
+        self,
+        table: RowTable,
+        loss: RowLoss,
+        regulariser: Regulariser,
+        x: Floats,
+        tolerance: float,
+        whitening: Whitening | None = None,
     ) -> None:
+        self.whitening = whitening
         self.table, self.loss, self.regulariser, self.x = table, loss, regulariser, x
         self.bracket = Bracket(x, tolerance, lower=0.0)
         self.work = max(table.entries, 1) * loss.outputs + 10 * len(x)
@@ -66,7 +84,9 @@ class _Newton:
             centred = decrease <= 0.1 * blur or idle > 0
             narrows = centred and self._may_narrow(blur)
             last = spent or (idle >= _MOST_IDLE_STEPS and not narrows)
-            if last or max(decrease, 0.1 * blur) <= bracket.wanted:
+            # Nearly parallel columns blur the scores, so a hinge's best bound comes early.
+            early = narrows and self.whitening is not None
+            if last or early or max(decrease, 0.1 * blur) <= bracket.wanted:
                 bracket.bound(lower_bound(self.table, self.loss, self.regulariser, self.x, step))
             line = Line(self.table, self.loss, self.regulariser, self.x, step)
             self.x = self.regulariser.project(self.x + line.best_length(value, decrease) * step)
@@ -83,9 +103,11 @@ class _Newton:
         """Return the loss at x, Newton's step and the decrease that it promises."""
         table, loss, regulariser = self.table, self.loss, self.regulariser
         hessian: HeldHessian | ImplicitHessian
-        if len(self.x) <= LARGEST_HELD:
-            # On the whole space with no l2, the lower bound needs the exact Newton step.
-            exact = self.nearly_there and regulariser.is_whole_space and not regulariser.l2
+        if self.whitening is not None:
+            hessian = WhitenedHessian(table, loss, self.whitening)
+        elif len(self.x) <= LARGEST_HELD:
+            # On an unbounded domain with no l2, the lower bound needs the exact Newton step.
+            exact = self.nearly_there and regulariser.is_open
             hessian = HeldHessian(table, loss, may_sample=not exact)
         else:
             hessian = ImplicitHessian(table, loss)

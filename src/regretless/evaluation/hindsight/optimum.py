@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from regretless.base.arrays import Floats
+from regretless.base.arrays import Floats, Tree
 from regretless.base.errors import InputError
 
 ROUNDING = 4e-15
@@ -12,16 +12,31 @@ ROUNDING = 4e-15
 
 @dataclass(frozen=True, eq=False)
 class Optimum:
-    """A point of the domain, its total loss, and a proof of how good it is."""
+    """The best fixed decision in hindsight, with a proof of how good it is.
 
-    x: Floats
+    Attributes:
+        x: the decision, a point of the domain.
+        value: its loss, summed over all agents and rounds.
+        gap: no point of the domain has a total loss below `value - gap`. It is `inf` where there
+            is no proof.
+
+    Examples:
+        >>> optimum = rl.hindsight_optimum(rl.least_squares(agents=5, rounds=20, dimension=2))
+        >>> optimum.x.shape, optimum.gap < 1e-9
+        ((2,), True)
+    """
+
+    x: Tree
     value: float
     gap: float
-    """No point of the domain has a total loss below `value - gap`. It is `inf` without a proof."""
 
 
 class NoMinimiserError(InputError):
     """The total loss keeps falling as the decision grows, so no decision is best."""
+
+
+class NotConvexError(InputError):
+    """A function was seen below one of its own tangent planes, on which every proof rests."""
 
 
 class Bracket:

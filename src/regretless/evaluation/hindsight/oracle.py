@@ -26,8 +26,8 @@ class Oracle:
         counts = np.zeros(2)
         for chunk in self._chunks:
             counts += _batches(chunk), _bytes(chunk) / 8
-        batches, self.entries = map(float, group.sum(counts))
-        l1, l2 = batches * self._loss.l1, batches * self._loss.l2
+        self.batches, self.entries = map(float, group.sum(counts))
+        l1, l2 = self.batches * self._loss.l1, self.batches * self._loss.l2
         # A user's domain cannot be projected on together with the l1 term.
         self._own_l1 = 0.0 if is_built_in(problem.domain) else l1
         self.regulariser = Regulariser(problem.domain, l1 - self._own_l1, l2)

@@ -128,12 +128,15 @@ def lower_bound(
     height -= ROUNDING * magnitude
     lowest = regulariser.lowest(tilt)
     bound = height + lowest - ROUNDING * abs(lowest)
-    if not regulariser.is_whole_space:
+    if regulariser.domain.bounded:
         return bound
-    # Without l2 the lines must be level, but for what l1 absorbs and what rounding leaves.
+    # Toward an open side the lines must not fall, but for what l1 absorbs and rounding leaves.
     noise = _BALANCED * np.sqrt(slope_squares * np.tile(table.column_squares, loss.outputs))
-    steep = np.abs(tilt) > regulariser.l1 + noise
+    low, high = regulariser.limits()
+    allowed = [np.where(np.isinf(side), regulariser.l1, np.inf) for side in (high, low)]
+    steep = np.abs(tilt - np.clip(tilt, -allowed[0], allowed[1])) > noise
     # Losses are at least 0, so a share of each line is still below them.
     share = float(np.min(regulariser.l1 / np.abs(tilt[steep]), initial=1.0))
-    leftover = np.maximum(share * np.abs(tilt) - regulariser.l1, 0)
-    return max(bound, share * height - float(leftover @ np.abs(x)))
+    level = np.clip(share * tilt, -allowed[0], allowed[1])
+    lowest, leftover = regulariser.lowest(level), np.abs(share * tilt - level) @ np.abs(x)
+    return max(bound, share * height + lowest - ROUNDING * abs(lowest) - float(leftover))

@@ -39,6 +39,11 @@ class Regulariser:
         return type(self.domain) is WholeSpace
 
     @property
+    def is_open(self) -> bool:
+        """Whether only the data can keep x from growing along some coordinate."""
+        return not (self.l2 or self.domain.bounded)
+
+    @property
     def confines(self) -> bool:
         """Whether anything keeps x from growing."""
         return bool(self.l1 or self.l2 or not self.is_whole_space)
@@ -87,8 +92,11 @@ class Regulariser:
         if isinstance(domain, Simplex):
             return float(slope.min()) + self.l1
         if isinstance(domain, Box):
-            corners = domain.low, domain.high, np.clip(0, domain.low, domain.high)
-            return float(np.min([slope * x + self.l1 * np.abs(x) for x in corners], axis=0).sum())
+            middle = np.clip(0, domain.low, domain.high)
+            x = np.where(
+                slope > self.l1, domain.low, np.where(slope < -self.l1, domain.high, middle)
+            )
+            return float(np.sum((slope + self.l1 * np.sign(x)) * x))
         excess = self._shrunk(slope)
         if isinstance(domain, Ball):
             return -domain.radius * float(np.linalg.norm(excess))

@@ -111,28 +111,39 @@ def read_least_squares(problem: Problem, columns: int, group: ProcessGroup) -> R
     """
     triangle: Floats = np.zeros((columns + 1, columns + 1))
     batches = 0.0
-    height = max(_QR_ENTRIES // (columns + 1), 8 * columns)
     for chunk in checked_chunks(problem, group):
         features, targets, weights, count = _flattened(chunk, columns)
         batches += count
-        for first in range(0, len(targets), height):
-            rows = slice(first, first + height)
-            triangle = _absorb(triangle, features[rows], targets[rows], weights[rows])
+        triangle = _absorb(triangle, features, targets, weights)
     triangles, counts = zip(*group.gather((triangle, batches)), strict=True)
     stacked = np.vstack(triangles)
     block = _block(stacked[:, :-1], stacked[:, -1], np.ones(len(stacked)), sum(counts))
     return RowTable([block], columns, ProcessGroup())
 
 
+def triangle_of(table: RowTable) -> Floats:
+    """Return a few rows that have the same Gram matrix as a table's weighted rows."""
+    triangle: Floats = np.zeros((table.columns + 1,) * 2)
+    for block in table.blocks:
+        triangle = _absorb(triangle, block.features, block.targets, block.weights)
+    return np.vstack(table.group.gather(triangle))[:, :-1]
+
+
 def _absorb(triangle: Floats, features: Any, targets: Floats, weights: Floats) -> Floats:
     size = len(triangle)
-    stacked = np.empty((size + len(targets), size), order="F")
-    stacked[:size] = triangle
-    stacked[size:, :-1] = features.toarray() if sparse.issparse(features) else features
-    stacked[size:, -1] = targets
-    stacked[size:] *= np.sqrt(weights)[:, None]
-    factored = lapack.dgeqrt(min(size, 32), stacked, overwrite_a=True)[0]
-    return np.asarray(np.triu(factored[:size]))
+    height = max(_QR_ENTRIES // size, 8 * (size - 1))
+    for first in range(0, len(targets), height):
+        rows = slice(first, first + height)
+        stacked = np.empty((size + len(targets[rows]), size), order="F")
+        stacked[:size] = triangle
+        stacked[size:, :-1] = (
+            features[rows].toarray() if sparse.issparse(features) else features[rows]
+        )
+        stacked[size:, -1] = targets[rows]
+        stacked[size:] *= np.sqrt(weights[rows])[:, None]
+        factored = lapack.dgeqrt(min(size, 32), stacked, overwrite_a=True)[0]
+        triangle = np.triu(factored[:size])
+    return triangle
 
 
 def _blocks(chunks: Iterator[Rows], columns: int) -> Iterator[WeightedRows]:

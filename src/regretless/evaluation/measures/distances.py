@@ -14,26 +14,36 @@ from regretless.runtime.observer import Trace
 _MOST_EDGES = 10_000
 
 
-class RelativeToOptimum(Measure):
+class RelativeToComparator(Measure):
+    uses_optimum = True
+
     def __init__(self, context: RunContext) -> None:
         super().__init__(context)
-        self._best = context.optimum().x
-        self._size = float(np.linalg.norm(self._best))
-        if self._size == 0:
-            raise InputError("the hindsight optimum is 0, so nothing can be relative to it")
+        self._comparator = context.comparator()
+        if not self._comparator.at(np.array([1])).any():
+            name = "hindsight optimum" if context.given is None else "comparator"
+            raise InputError(f"the {name} is 0, so nothing can be relative to it")
+
+    def comparators(self, trace: Trace, picked: Ints) -> tuple[Floats, Floats]:
+        """Return the scored agents' comparators, and the root mean square of all agents' norms."""
+        points = self._comparator.at(trace.start + 1 + picked)
+        sizes = np.sqrt(np.mean(np.sum(points**2, axis=-1), axis=1, keepdims=True))
+        return points[:, self.context.scored] if self._comparator.per_agent else points, sizes
 
 
-class RelativeError(RelativeToOptimum):
+class RelativeError(RelativeToComparator):
     """‖x_j(t) − x*‖ / ‖x*‖ for each scored agent."""
 
     curves = ("relative_error",)
+    kinds = ("minimise", "coupled")
 
     def measure(self, trace: Trace, picked: Ints) -> dict[str, Floats]:
         decisions = self.context.rows_of(self.context.scored, np.asarray(trace.decisions)[picked])
-        return {"relative_error": np.linalg.norm(decisions - self._best, axis=-1) / self._size}
+        best, sizes = self.comparators(trace, picked)
+        return {"relative_error": np.linalg.norm(decisions - best, axis=-1) / sizes}
 
 
-class RelativeVariation(RelativeToOptimum):
+class RelativeVariation(RelativeToComparator):
     """The mean over scored k of ‖x̄_j(t) − x̄_k(t)‖ / ‖x*‖, where x̄ is the running mean."""
 
     curves = ("relative_variation",)
@@ -46,22 +56,19 @@ class RelativeVariation(RelativeToOptimum):
             np.bincount(first, apart, count) + np.bincount(second, apart, count)
             for apart in map(pdist, self.running_total("decisions", decisions, picked))
         ]
-        rounds = trace.start + 1 + picked[:, None]
-        return {"relative_variation": np.array(spreads) / (count * rounds * self._size)}
+        rounds, sizes = trace.start + 1 + picked[:, None], self.comparators(trace, picked)[1]
+        return {"relative_variation": np.array(spreads) / (count * rounds * sizes)}
 
 
 class Disagreement(Measure):
     """‖x_i(t) − x_j(t)‖ over the links, or over an even sample of 10,000: mean and largest."""
 
     curves = ("disagreement", "largest_disagreement")
-    kinds = tuple(PROBLEM_KINDS)
+    kinds = tuple(kind for kind in PROBLEM_KINDS if kind != "coupled")
 
     def __init__(self, context: RunContext) -> None:
         super().__init__(context)
-        network = context.network
-        links = np.column_stack([network.senders, network.receivers])
-        if not network.directed:
-            links = links[links[:, 0] < links[:, 1]]
+        links = context.links()
         links = links[:: len(links) // (_MOST_EDGES + 1) + 1]
         self._agents, rows = np.unique(links, return_inverse=True)
         self._ends = rows.reshape(-1, 2).T

@@ -16,6 +16,7 @@ from regretless.base.errors import InputError
 from regretless.evaluation.context import RunContext
 from regretless.evaluation.recorder import Measure
 from regretless.problem.constrained import ConstrainedProblem
+from regretless.problem.coupled import CoupledProblem
 from regretless.runtime.observer import Trace
 
 _MOST_ENTRIES = 2**16
@@ -79,3 +80,43 @@ class Fit(FitMeasure):
         return self.totals(
             self.context.rows_of(self.context.scored, trace.decisions), trace, picked
         )
+
+
+class NetFit(FitMeasure):
+    """Σ_t c_jt(x_i(t)) − c_jt(x*)."""
+
+    curves = ("net_fit",)
+    uses_optimum = True
+
+    def __init__(self, context: RunContext) -> None:
+        super().__init__(context)
+        self._comparator = context.comparator(one_for_all=True)
+
+    def terms(self, values: Floats) -> dict[str, Floats]:
+        return {"net_fit": values[:, :-1] - values[:, -1:]}
+
+    def measure(self, trace: Trace, picked: Ints) -> dict[str, Floats]:
+        decisions = self.context.rows_of(self.context.scored, trace.decisions)
+        best = np.broadcast_to(self._comparator.during(trace), decisions[:, :1].shape)
+        return self.totals(np.concatenate([decisions, best], axis=1), trace, picked)
+
+
+@jax.jit
+def _usage(problem: CoupledProblem, decisions: Array, data: Tree) -> Array:
+    return jax.vmap(jax.vmap(problem.constraint_values))(decisions, data).sum(axis=1)
+
+
+class CoupledFit(Measure):
+    """Σ_t Σ_i h_it(x_i(t)) for each coupled constraint, and the same with rounds cut at 0."""
+
+    curves = ("fit", "clipped_fit")
+    kinds = ("coupled",)
+
+    def measure(self, trace: Trace, picked: Ints) -> dict[str, Floats]:
+        problem = self.context.problem
+        usage = self.context.group.sum(np.asarray(_usage(problem, trace.decisions, trace.data)))
+        usage = usage[:, 0] if problem.constraint_count == 1 else usage
+        return {
+            "fit": self.running_total("fit", usage, picked),
+            "clipped_fit": self.running_total("clipped_fit", np.maximum(usage, 0), picked),
+        }

@@ -38,6 +38,17 @@ def _own_losses(loss: Loss, decisions: Array, data: Tree) -> Array:
     return jnp.sum(jax.vmap(jax.vmap(loss))(decisions, data), axis=1)
 
 
+def own_excess(loss: Loss, comparators: Array, decisions: Array, data: Tree) -> Array:
+    """Return [rounds, agents]: each agent's loss at its decision, less that at its comparator."""
+    losses = jax.vmap(jax.vmap(loss))
+    return losses(decisions, data) - losses(jnp.broadcast_to(comparators, decisions.shape), data)
+
+
+@Compiled
+def _total_excess(loss: Loss, comparators: Array, decisions: Array, data: Tree) -> Array:
+    return jnp.sum(own_excess(loss, comparators, decisions, data), axis=1)
+
+
 def own_losses(context: RunContext, trace: Trace) -> Floats:
     """Return Σ_i f_it(x_i(t)) for each round of a chunk."""
     losses = _own_losses(context.problem.objective, trace.decisions, trace.data)
@@ -56,38 +67,49 @@ class OwnLoss(Measure):
     """Σ_t Σ_i f_it(x_i(t)): what the agents paid, each tested before it trained."""
 
     curves = ("loss",)
-    kinds = ("minimise", "constrained")
+    kinds = ("minimise", "constrained", "coupled")
 
     def measure(self, trace: Trace, picked: Ints) -> dict[str, Floats]:
         return {"loss": self.running_total("loss", own_losses(self.context, trace), picked)}
 
 
 class Regret(Measure):
-    """Each scored agent's decisions on everyone's losses, less the optimum's."""
+    """Each scored agent's decisions on everyone's losses, less the comparator's."""
 
     curves = ("regret", "network_regret")
+    kinds = ("minimise", "constrained")
+    uses_optimum = True
 
     def __init__(self, context: RunContext) -> None:
         super().__init__(context)
-        self._best = context.optimum().x
+        self._comparator = context.comparator(one_for_all=True)
 
     def measure(self, trace: Trace, picked: Ints) -> dict[str, Floats]:
-        agents, best = scored_losses(self.context, trace, self._best)
+        agents, best = scored_losses(self.context, trace, self._comparator.during(trace)[:, 0])
         regret = self.running_total("regret", agents - best[:, None], picked)
         return {"regret": regret, "network_regret": regret.mean(axis=1)}
 
 
 class UncoordinatedRegret(Measure):
-    """Each agent's decisions on its own losses only, less the optimum's. It can be negative."""
+    """Each agent's decisions on its own losses only, less the comparator's. It can be negative."""
 
     curves = ("uncoordinated_regret",)
+    kinds = ("minimise", "constrained")
+    uses_optimum = True
 
     def __init__(self, context: RunContext) -> None:
         super().__init__(context)
-        self._best = context.optimum().x
+        self._comparator = context.comparator()
 
     def measure(self, trace: Trace, picked: Ints) -> dict[str, Floats]:
-        always_best = np.broadcast_to(self._best, trace.decisions.shape)
-        best = trace._replace(decisions=always_best.astype(trace.decisions.dtype))
-        excess = own_losses(self.context, trace) - own_losses(self.context, best)
-        return {"uncoordinated_regret": self.running_total("excess", excess, picked)}
+        context, played = self.context, (trace.decisions, trace.data)
+        points = self._comparator.during(trace, context.group.agents)
+        excess = np.asarray(_total_excess(context.problem.objective, points, *played))
+        return {self.curves[0]: self.running_total("excess", context.group.sum(excess), picked)}
+
+
+class CoupledRegret(UncoordinatedRegret):
+    """The agents' costs, less those of their best fixed decisions. It can be negative."""
+
+    curves = ("regret",)
+    kinds = ("coupled",)

@@ -7,8 +7,15 @@ import numpy as np
 
 from regretless.algorithms.core.predictions import matrices_at
 from regretless.base.arrays import Floats, Ints, Tree
+from regretless.base.errors import InputError
 from regretless.evaluation.recorder import Measure
-from regretless.evaluation.saddle import Saddles, duality_gaps, payoffs, saddle_points
+from regretless.evaluation.saddle import (
+    Saddles,
+    beats_saddles,
+    duality_gaps,
+    payoffs,
+    saddle_points,
+)
 from regretless.runtime.observer import Trace
 
 _CACHE_BYTES = 32 * 2**20
@@ -20,7 +27,7 @@ class GameMeasure(Measure):
 
     def everyones_data(self, trace: Trace) -> Tree:
         """Return a chunk's data of all agents, since F_t does not split over processes."""
-        everyone = np.arange(self.context.network.agents)
+        everyone = self.context.everyone
         return jax.tree.map(
             lambda leaf: self.context.rows_of(everyone, np.asarray(leaf)[: trace.count]), trace.data
         )
@@ -59,7 +66,10 @@ class SaddleRegret(GameMeasure):
 
     def measure(self, trace: Trace, picked: Ints) -> dict[str, Floats]:
         saddles, (x, y) = self.saddles(trace), self.scored_pairs(trace)
-        played = payoffs(self.context.problem, x, y, self.everyones_data(trace))
+        data = self.everyones_data(trace)
+        played = payoffs(self.context.problem, x, y, data)
+        if beats_saddles(self.context.problem, saddles, x, y, data):
+            self.kept["beaten"] = np.array(True)
         signed = self.running_total("signed", played - saddles.value[:, None], picked)
         regret = np.abs(signed)
         return {
@@ -70,6 +80,14 @@ class SaddleRegret(GameMeasure):
             "lower_regret": regret.min(axis=1),
             "saddle_residual": self.running_total("residual", saddles.residual, picked),
         }
+
+    def review(self, curves: dict[str, Floats], models: Tree) -> list[str]:
+        if "beaten" in self.kept:
+            raise InputError(
+                "an agent's decision was a better reply than the saddle point that the solver "
+                "found for its round; the loss may not be convex-concave"
+            )
+        return []
 
 
 class DualityGap(GameMeasure):

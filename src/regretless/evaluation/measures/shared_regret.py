@@ -6,7 +6,6 @@ import numpy as np
 
 from regretless.base.arrays import Floats, Ints
 from regretless.evaluation.context import RunContext
-from regretless.evaluation.hindsight import hindsight_optimum
 from regretless.evaluation.measures.regret import losses_on_everyone
 from regretless.evaluation.recorder import Measure
 from regretless.runtime.observer import Trace
@@ -42,16 +41,18 @@ class SharedRegret(Measure):
 
     curves = ("regret", "mean_regret")
     kinds = ("shared",)
+    uses_optimum = True
 
     def __init__(self, context: RunContext) -> None:
         super().__init__(context)
-        self._best = context.once("optimum", lambda: hindsight_optimum(context.problem)).x
+        self._comparator = context.comparator(one_for_all=True)
 
     def measure(self, trace: Trace, picked: Ints) -> dict[str, Floats]:
         played, rounds = assembled(self.context, trace), np.arange(trace.count)
         means = played.copy()
         sums = self.running_total("decisions", played, rounds)
         means[: trace.count] = sums / (trace.start + 1 + rounds[:, None])
-        losses = shared_losses(self.context, trace, played, means, self._best)
+        best = self._comparator.during(trace)[:, 0]
+        losses = shared_losses(self.context, trace, played, means, best)
         regrets = self.running_total("regrets", losses[:, :2] - losses[:, 2:], picked)
         return {"regret": regrets[:, 0], "mean_regret": regrets[:, 1]}

@@ -40,7 +40,18 @@ PROBLEMS: dict[str, Callable[..., Any]] = {
 
 
 def register_problem(name: str, make: Callable[..., Any]) -> None:
-    """Let experiment files name a function that makes a problem from keyword arguments."""
+    """Let experiment files name a function that makes a problem from keyword arguments.
+
+    Args:
+        name: what a file's `problem.name` will say.
+        make: returns a problem or a `Task`. The other keys of the file's table are its arguments.
+
+    Raises:
+        InputError: if another function has that name.
+
+    Examples:
+        >>> rl.register_problem("signal", rl.least_squares)
+    """
     if PROBLEMS.setdefault(name, make) is not make:
         raise InputError(f"there is a problem called {name!r} already")
 

@@ -26,6 +26,23 @@ def least_squares(
     Agent i sees h_i·x + w, where h_i has entries from {1/p, 2/p, …, 1} and w is Gaussian. No agent
     can find x alone. From Koppel, Jakubiec and Ribeiro, "A Saddle Point Algorithm for Networked
     Online Convex Optimization", whose loss is twice this one.
+
+    Args:
+        agents: the number of agents.
+        rounds: the number of rounds.
+        dimension: p, the length of the signal.
+        noise_variance: the variance of w.
+        domain: the set that decisions must lie in.
+
+    Returns:
+        The problem. The run's seed decides its data.
+
+    Raises:
+        InputError: if a setting is out of range.
+
+    Examples:
+        >>> rl.least_squares(agents=4, rounds=100, dimension=3).dimension
+        3
     """
     require_count("dimension", dimension)
     require_non_negative("noise_variance", noise_variance)

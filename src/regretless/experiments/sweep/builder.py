@@ -151,6 +151,7 @@ def _made_task(source: Any, values: dict[str, Any]) -> Task:
     task = made if isinstance(made, Task) else Task(made)
     if not isinstance(task.problem, BaseProblem):
         raise InputError(f"expected a problem such as Problem(loss, stream), not {made!r}")
+    task = dataclasses.replace(task, problem=task.problem.for_start(task.start))
     problem: Any = task.problem
     known = dict.fromkeys([*_parameters(source), *(f.name for f in dataclasses.fields(problem))])
     for key in rest:

@@ -84,12 +84,15 @@ class DataFiles:
     def _options(self, reading: dict[str, Any]) -> ReadOptions:
         own = [name for name in inspect.signature(self.task).parameters if name != "reading"]
         known = [*(each.name for each in dataclasses.fields(ReadOptions)), *own]
+        known = [name for name in known if name != "as_released"]
         for name in reading:
             require_choice("setting of a data problem", name, known)
         for name, value in reading.items():
             if isinstance(value, dict | float):
                 raise InputError(f"{name} cannot be {value!r}")
-        return ReadOptions(**reading)
+        return ReadOptions(
+            **{"calendar": False} | reading
+        )  # Stored experiments keep their numbers.
 
     def _paths(self, names: str | list[str]) -> list[Path]:
         listed = names if isinstance(names, list) else [names]

@@ -9,6 +9,8 @@ import numpy as np
 from regretless.algorithms.core.algorithm import Algorithm
 from regretless.algorithms.core.catalogue import algorithm_named
 from regretless.base.errors import InputError, require_choice, require_count
+from regretless.evaluation.comparator import GivenComparator
+from regretless.evaluation.custom_measure import CustomMeasure, Measures, listed
 from regretless.network.network import Network
 from regretless.privacy.guard import Privacy
 from regretless.problem.problem import BaseProblem
@@ -24,8 +26,18 @@ Grid: TypeAlias = Mapping[str, Iterable[Any] | Mapping[str, Any]]
 class Method:
     """An algorithm, with what sets it apart from the others of an experiment.
 
-    `settings` fixes values, under the same keys as a grid. `grid` and `tune` add to the
-    experiment's. `privacy`, `network` and `problem` take the place of the experiment's.
+    Args:
+        algorithm: a method, or its name.
+        settings: fixed values, under the same keys as a grid.
+        grid: values to try, in addition to the experiment's.
+        tune: values to choose the best of, in addition to the experiment's.
+        privacy: takes the place of the experiment's.
+        network: takes the place of the experiment's.
+        problem: takes the place of the experiment's.
+
+    Examples:
+        >>> rl.Method("gradient_descent", tune={"step.scale": [0.1, 1.0]}).built.label
+        'gradient_descent'
     """
 
     algorithm: Algorithm | str
@@ -60,14 +72,37 @@ class Experiment:
     the grid's values for its other parameters, and for each trial if it requires a `seed`.
 
     Args:
+        problems: the problems, or tasks.
+        networks: the networks.
+        algorithms: the methods: algorithms, their names, or `Method`s.
         grid: values to try, all of them reported. A key is a setting of the algorithm, such as
             `step.scale`; or `agents`; or starts with `problem.`, `network.`, `faults.` or
             `privacy.`. Methods that lack an algorithm's setting run without it.
         tune: values of algorithms' settings, of which only the best is reported. It is chosen for
             each problem, network, method and grid point, on `tuning_trials` other trials.
+        trials: the number of reported runs of each setting.
+        tuning_trials: the number of runs of each tuned value.
         objective: the measure whose last value tuning makes least; regret by default.
         seed: decides the trials' seeds. A trial's seed decides its data, faults and noise.
-        measures, scored, rounds, privacy, private_defaults, dtype: as in `run`.
+        measures: the curves to record, as in `run`. They may include functions of your own.
+        comparator: what regret is measured against, as in `run`.
+        scored: the agents to score on everyone's losses, as in `run`.
+        rounds: stop after this many, before the streams end.
+        privacy: a differential privacy setting, whose noise comes from the trial's seed.
+        private_defaults: choose automatic steps and batches for that noise, as `learn` does.
+        dtype: `float64` or `float32`.
+        title: the heading of the report.
+
+    Raises:
+        InputError: if a count, the `dtype` or a measure is not valid.
+
+    Examples:
+        >>> problem = rl.least_squares(agents=4, rounds=20)
+        >>> experiment = rl.Experiment(
+        ...     problem, rl.graphs.ring, ["diffusion"], grid={"faults.drop": [0.1, 0.2]}, trials=3
+        ... )
+        >>> len(experiment.seeds)
+        3
     """
 
     problems: ProblemSource | Sequence[ProblemSource] | Mapping[str, ProblemSource]
@@ -80,7 +115,8 @@ class Experiment:
     tuning_trials: int = 3
     objective: str | None = None
     seed: int = 0
-    measures: Sequence[str] | None = None
+    measures: Measures | None = None
+    comparator: GivenComparator = None
     scored: int | Sequence[int] | None = None
     rounds: int | None = None
     privacy: Privacy | None = None
@@ -93,8 +129,13 @@ class Experiment:
         require_count("tuning_trials", self.tuning_trials)
         require_count("seed", self.seed, least=0)
         require_choice("dtype", self.dtype, ("float64", "float32"))
-        if isinstance(self.measures, str):
-            object.__setattr__(self, "measures", [self.measures])
+        if self.measures is not None:
+            object.__setattr__(self, "measures", listed(self.measures))
+
+    @property
+    def listed_measures(self) -> list[str | CustomMeasure]:
+        """The measures that were asked for; none if the usual ones are wanted."""
+        return listed(self.measures or ())
 
     @property
     def seeds(self) -> list[int]:

@@ -6,25 +6,19 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from regretless.base.arrays import Floats
-from regretless.base.errors import require_choice
+from regretless.base.errors import InputError, require_choice
+from regretless.evaluation.recorder import is_built_in, is_sum
 from regretless.experiments.sweep import grid
 from regretless.experiments.sweep.outcome import Estimate, Outcome, estimate
 from regretless.experiments.sweep.results import Results, final_or_nan
 from regretless.report.document import Figure, Lines, Scale, Series
+from regretless.report.measures import AXES, lines_panel, name_of, scale_for
 
 T = TypeVar("T")
-_AXES = {"round": "Round t", "bytes_sent": "Bytes sent", "messages": "Messages sent"}
-_NAMES = {"test_r2": "Test R²", "test_rmse": "Test RMSE"}
-_SUMS = ("regret", "loss", "fit", "gap")
 _MOST_LINES = 7
 _MOST_PANELS = 6
 _OFF_SCALE = 1e4
 """A curve is cut where it is this many times a typical first value: it would flatten the rest."""
-
-
-def name_of(measure: str) -> str:
-    return _NAMES.get(measure, measure[:1].upper() + measure[1:].replace("_", " "))
 
 
 def label_of(outcome: Outcome, keys: Iterable[str]) -> str:
@@ -65,42 +59,6 @@ def _series(label: str, x: Any, values: Estimate, colour: int) -> Series:
         return Series(label, x, mean, low=mean - margin, high=mean + margin, colour=colour)
 
 
-def _scale(values: Sequence[Floats]) -> Scale:
-    finite = np.concatenate([np.zeros(0), *(part[np.isfinite(part)] for part in values)])
-    positive = finite[finite > 0]
-    if not positive.size or len(positive) < 0.95 * len(finite):
-        sizes = np.abs(finite[finite != 0])
-        return "symlog" if sizes.size and sizes.max() > 30 * np.median(sizes) else "linear"
-    return "log" if positive.max() > 8 * positive.min() else "linear"
-
-
-def _lines(
-    series: list[Series],
-    title: str,
-    x_label: str,
-    y_label: str,
-    x_scale: Scale,
-    y_scale: Scale | None = None,
-) -> Lines:
-    means = [np.asarray(each.y, float) for each in series]
-    sizes = [size for mean in means if (size := np.abs(mean[np.isfinite(mean) & (mean != 0)])).size]
-    limit = _OFF_SCALE * (np.median([size[0] for size in sizes]) if sizes else np.inf)
-    shown = [np.where(np.abs(mean) <= limit, mean, np.nan) for mean in means]
-    scale = y_scale or _scale(shown)
-    cut = [_within(each, mean, scale) for each, mean in zip(series, shown, strict=True)]
-    return Lines(cut, title=title, x_label=x_label, y_label=y_label, x_scale=x_scale, y_scale=scale)
-
-
-def _within(series: Series, mean: Floats, scale: Scale) -> Series:
-    """Return a series without what is off the scale, and with a band that a log axis can hold."""
-    if series.low is None:
-        return Series(series.label, series.x, mean, colour=series.colour)
-    low, high = (np.where(np.isnan(mean), np.nan, end) for end in (series.low, series.high))  # type: ignore[arg-type]
-    if scale == "log":
-        low = np.maximum(low, np.min(mean, where=mean > 0, initial=np.inf) / 2)
-    return Series(series.label, series.x, mean, low=low, high=high, colour=series.colour)
-
-
 def curve_panel(
     results: Results,
     measure: str,
@@ -118,9 +76,9 @@ def curve_panel(
     Sums over rounds, such as regret, are divided by t unless `per_round` is False. Lines are named
     by their labels under `keys`, and take their colours from their places in `legend`.
     """
-    require_choice("axis", against, _AXES)
+    require_choice("axis", against, AXES)
     require_choice("measure", measure, results.measures)
-    per_round = measure.endswith(_SUMS) if per_round is None else per_round
+    per_round = is_sum(measure) if per_round is None else per_round
     keys = (results.varying or ["algorithm"]) if keys is None else keys
     legend = list(dict.fromkeys([*legend, *(label_of(each, keys) for each in results)]))
     series = []
@@ -135,7 +93,18 @@ def curve_panel(
             values = Estimate(values.mean[kept], values.margin[kept])
             series.append(_series(shown, x[kept], values, legend.index(label)))
     y_label = name_of(measure) + (" / t" if per_round else "")
-    return _lines(series, title, _AXES[against], y_label, x_scale, y_scale)
+    # A sum grows with the rounds even when all is well, and a user's measure may do anything.
+    growth = _OFF_SCALE * (1 if per_round else max(each.rounds.max(initial=1) for each in results))
+    diverges = is_built_in(measure) or any(each.first_divergence for each in results)
+    return lines_panel(
+        series,
+        title,
+        AXES[against],
+        y_label,
+        x_scale,
+        y_scale,
+        growth=growth if diverges else np.inf,
+    )
 
 
 def curve_figure(
@@ -145,12 +114,45 @@ def curve_figure(
     against: str = "round",
     panels: Sequence[str] | None = None,
     name: str | None = None,
+    share_legend: bool = False,
+    share_y: bool = False,
+    tex: bool = False,
     **options: Any,
 ) -> Figure:
-    """Draw a `curve_panel` for each value of the labels in `panels`.
+    """Draw a measure's mean and 95% band over trials, with a line for each setting.
 
-    By default the methods share a panel, and each problem, network and shared grid point has one.
+    Args:
+        results: an experiment's results, or a selection of them.
+        measure: a curve's name.
+        against: `round`, `bytes_sent` or `messages`.
+        panels: the labels that get a panel for each of their values. By default the methods share
+            a panel, and each problem, network and shared grid point has one.
+        name: names the figure's files.
+        share_legend: draw one legend for all panels.
+        share_y: give all panels the same y scale and range.
+        tex: read what lies between dollar signs in your labels as TeX maths.
+        **options: `x_scale` and `y_scale`, each `log`, `linear` or `symlog`; and `per_round`,
+            which divides by t, and is on for sums such as regret.
+
+    Returns:
+        A figure, to display in a notebook, to `draw`, or to pass to `save_figure`.
+
+    Raises:
+        InputError: if the results lack the measure or a label.
+
+    Examples:
+        >>> problem = rl.least_squares(agents=4, rounds=20)
+        >>> experiment = rl.Experiment(problem, rl.graphs.ring(4), "diffusion", measures=["loss"])
+        >>> results = rl.run_experiment(experiment)
+        >>> rl.curve_figure(results, "loss", against="bytes_sent", x_scale="linear").name
+        'loss-by-bytes_sent'
     """
+    for why in (each.missing.get(measure) for each in results if measure not in results.measures):
+        if why:
+            raise InputError(f"there is no {measure}: {why}")
+    require_choice("measure", measure, results.measures)
+    for key in panels or ():
+        require_choice("label", key, results.keys)
     if panels is None:
         together = method_keys(results) or results.varying[-1:]
         panels = [key for key in results.varying if key not in together]
@@ -158,17 +160,25 @@ def curve_figure(
     shown = [_few(group) for group in _spread(grouped(results, panels), _MOST_PANELS)]
     legend = list(dict.fromkeys(label_of(each, keys) for group in shown for each in group))
     options |= {"against": against, "keys": keys, "legend": legend}
-    drawn = [
-        curve_panel(group, measure, title=label_of(group.outcomes[0], panels), **options)
-        for group in shown
-        if measure in group.measures
-    ]
-    caption = f"{name_of(measure)} against {_AXES[against].lower()}. {_about_trials(results)}"
+
+    def draw(panels: Sequence[str], **more: Any) -> list[Lines]:
+        return [
+            curve_panel(group, measure, title=label_of(group.outcomes[0], panels), **options | more)
+            for group in shown
+            if measure in group.measures
+        ]
+
+    drawn = draw(panels)
+    if share_y and not options.get("y_scale"):
+        values = [np.asarray(line.y, float) for panel in drawn for line in panel.series]
+        drawn = draw(panels, y_scale=scale_for(values))
+    caption = f"{name_of(measure)} against {AXES[against].lower()}. {_about_trials(results)}"
     if (count := sum(map(len, shown))) < len(results):
         caption += f" {count} of the {len(results)} settings are drawn, evenly spaced."
     if against != "round" and any(each.final(against).mean == 0 for each in results):
         caption += " Methods that send nothing are left out."
-    return Figure(name or f"{measure}-by-{against}", caption, drawn)
+    name = name or f"{measure}-by-{against}"
+    return Figure(name, caption, drawn, share_legend=share_legend, share_y=share_y, tex=tex)
 
 
 def _few(results: Results) -> Results:
@@ -193,12 +203,35 @@ def _against_values(label: str, points: dict[float, Estimate], colour: int) -> S
     return _series(label, np.array(x), Estimate(*np.array([points[each] for each in x]).T), colour)
 
 
+def _lines(series: list[Series], title: str, x_label: str, y_label: str, x_scale: Scale) -> Lines:
+    return lines_panel(series, title, x_label, y_label, x_scale, growth=_OFF_SCALE)
+
+
 def _x_scale(values: Sequence[float]) -> Scale:
     return "log" if 0 < 8 * min(values) < max(values) else "linear"
 
 
 def grid_figure(results: Results, key: str, measure: str, *, name: str | None = None) -> Figure:
-    """Draw a score, or a measure's last value, against a number that the grid varies."""
+    """Draw a score, or a measure's last value, against a number that the grid varies.
+
+    Args:
+        results: an experiment's results, or a selection of them.
+        key: the grid's key.
+        measure: a score's or a curve's name.
+        name: names the figure's files.
+
+    Returns:
+        A figure, to display in a notebook, to `draw`, or to pass to `save_figure`.
+
+    Raises:
+        InputError: if the results lack the key.
+
+    Examples:
+        >>> problem, grid = rl.least_squares(agents=4, rounds=20), {"step": [0.01, 0.1]}
+        >>> experiment = rl.Experiment(problem, rl.graphs.ring, "diffusion", grid=grid, measures=[])
+        >>> rl.grid_figure(rl.run_experiment(experiment), "step", "messages").name
+        'messages-by-step'
+    """
     require_choice("label", key, results.keys)
     results = Results(results.experiment, [each for each in results if key in each.labels])
     others = [each for each in results.varying if each != key]
@@ -225,7 +258,25 @@ def grid_figure(results: Results, key: str, measure: str, *, name: str | None = 
 
 
 def tuning_figure(results: Results, key: str, *, name: str | None = None) -> Figure:
-    """Draw the objective on the tuning trials against a tuned number, the others at their best."""
+    """Draw the objective on the tuning trials against a tuned number, the others at their best.
+
+    Args:
+        results: an experiment's results, or a selection of them.
+        key: the tuned setting.
+        name: names the figure's files.
+
+    Returns:
+        A figure, to display in a notebook, to `draw`, or to pass to `save_figure`.
+
+    Raises:
+        InputError: if the setting was not tuned.
+
+    Examples:
+        >>> problem, tune = rl.least_squares(agents=4, rounds=20), {"step": [0.01, 0.1]}
+        >>> experiment = rl.Experiment(problem, rl.graphs.ring, "diffusion", tune=tune, measures=[])
+        >>> rl.tuning_figure(rl.run_experiment(experiment), "step").name
+        'tuning-step'
+    """
     require_choice("tuned setting", key, tuned_keys(results))
     tuned = [each for each in results if each.tuning and key in each.tuning.best]
     results = Results(results.experiment, tuned)

@@ -2,11 +2,14 @@
 
 import difflib
 import inspect
+import os
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 from typing import Any, Self
+
+import jax
 
 from regretless.algorithms.core.catalogue import algorithm_named
 from regretless.base.errors import InputError, require_choice
@@ -27,7 +30,7 @@ from regretless.network.network import Network
 from regretless.runs.networks import family_named, network_from
 from regretless.runs.settings import KEYS
 
-_SHARED = ("trials", "tuning_trials", "seed", "rounds", "measures", "objective", "scored", "dtype")
+_SHARED = ("trials", "tuning_trials", "seed", "rounds", "objective", "scored", "dtype")
 
 
 class ExperimentFile:
@@ -50,6 +53,7 @@ class ExperimentFile:
                 tune=self._values.grid(table.tune),
                 privacy=self._values.privacy(table.privacy),
                 private_defaults=bool(table.private_defaults),
+                measures=table.measures and [self._measure(name) for name in table.measures],
                 title=table.title or self.path.stem,
                 **{name: getattr(table, name) for name in _SHARED},
             )
@@ -61,6 +65,16 @@ class ExperimentFile:
 
     def __exit__(self, *_: object) -> None:
         self._stack.close()
+
+    def _measure(self, name: str) -> Any:
+        return self._values.imported(name) if ":" in name else name
+
+    def inputs(self) -> list[Path]:
+        """Return every file that a text of the experiment names, such as its data and its code."""
+        texts = jax.tree.leaves(self._table.model_dump(exclude={"folder", "record", "title"}))
+        names = {part for text in texts if isinstance(text, str) for part in text.split(":")}
+        paths = (self._values.folder / name for name in names if name)
+        return [path for path in paths if os.path.isfile(path)]  # noqa: PTH113
 
     def _labelled(
         self, what: str, entries: Sequence[Any], build: Callable[[Any], Any]

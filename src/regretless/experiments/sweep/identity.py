@@ -11,6 +11,7 @@ from regretless import __version__
 from regretless.base.arrays import Tree
 from regretless.base.files import digest
 from regretless.base.settings import describe
+from regretless.evaluation.comparator import GivenComparator
 from regretless.experiments.batching.blocks import Member
 from regretless.experiments.sweep.experiment import Experiment
 from regretless.network.network import Network
@@ -67,6 +68,12 @@ def _network(network: Network) -> dict[str, Any]:
     }
 
 
+def _comparator(given: GivenComparator) -> str | None:
+    if given is None:
+        return None
+    return str(brief(given)) if callable(given) else _tree_digest(given)
+
+
 def identity_of(
     experiment: Experiment, firsts: dict[str, Member], tuned: dict[str, Any]
 ) -> dict[str, Any]:
@@ -76,6 +83,7 @@ def identity_of(
     names = "trials", "tuning_trials", "objective", "seed", "measures", "scored", "dtype"
     return {
         **{name: brief(getattr(experiment, name)) for name in names},
+        "comparator": _comparator(experiment.comparator),
         "version of": versions() | {"regretless": _SAME_NUMBERS_SINCE},
         "setting": {
             f"({name})": {

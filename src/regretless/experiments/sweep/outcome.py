@@ -1,6 +1,8 @@
 """All trials of one setting, as arrays, and estimates of their means."""
 
-from dataclasses import dataclass
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import jax
@@ -29,7 +31,17 @@ _SIZES: dict[str, Any] = {
 
 
 class Estimate(NamedTuple):
-    """A mean over trials, and the half-width of its 95% confidence interval: NaN for one trial."""
+    """A mean over trials, with its uncertainty.
+
+    Attributes:
+        mean: a number, or a curve.
+        margin: the half-width of its 95% confidence interval; NaN for one trial.
+
+    Examples:
+        >>> mean, margin = rl.Estimate(3.0, 0.5)
+        >>> mean - margin
+        2.5
+    """
 
     mean: Any
     margin: Any
@@ -48,34 +60,48 @@ def estimate(values: Floats) -> Estimate:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Outcome:
-    """All trials of one setting. Arrays start with the trials, and are NaN past a divergence."""
+    """All trials of one setting. Arrays start with the trials, and are NaN past a divergence.
+
+    Attributes:
+        labels: its `problem`, `network` and `algorithm`, and its value of each grid key.
+        algorithm: the method, with its automatic and tuned settings chosen.
+        network: the first trial's.
+        problems: each trial's, with that trial's data.
+        seeds: each trial's.
+        rounds: the rounds that curves hold.
+        curves: [trials, rounds], or [trials, rounds, scored agents, ...] for a measure of each.
+        models: [trials, agents, dimension].
+        scores: what the task's `score` returned, as [trials, ...].
+        diverged: the round in which each trial turned non-finite, or None.
+        tuning: the values that were tried, and those `chosen`; None if nothing was tuned.
+        privacy: the guarantee of one trial, or None.
+        comparator_gap: the most that any trial's hindsight optimum can be off by.
+        missing: why each of the other curves is absent.
+        warnings: what you must know before you trust the numbers.
+
+    Examples:
+        >>> problem = rl.least_squares(agents=4, rounds=20)
+        >>> experiment = rl.Experiment(problem, rl.graphs.ring(4), "diffusion", measures=["loss"])
+        >>> outcome = rl.run_experiment(experiment).one(algorithm="diffusion")
+        >>> outcome.curves["loss"].shape, outcome.diverged
+        ((1, 20), [None])
+    """
 
     labels: dict[str, Any]
-    """The labels of its `problem`, `network` and `algorithm`, and its value of each grid key."""
     algorithm: Algorithm
-    """The method, with its automatic and tuned settings chosen."""
     network: Network
-    """The first trial's."""
     problems: list[BaseProblem]
-    """Each trial's, with that trial's data."""
     seeds: list[int]
     rounds: Ints
-    """The rounds that curves hold."""
     curves: dict[str, Floats]
-    """[trials, rounds], or [trials, rounds, scored agents, ...] for a measure of each agent."""
     models: Tree
-    """[trials, agents, dimension]."""
     scores: dict[str, Floats]
-    """What the task's `score` returned, as [trials, ...]."""
     diverged: list[int | None]
-    """The round in which each trial turned non-finite."""
     tuning: Tuning | None
     privacy: Guarantee | None
-    """The guarantee of one trial, or None."""
     comparator_gap: float | None
-    """The most that any trial's hindsight optimum can be off by."""
     missing: dict[str, str]
-    """Why each of the other curves is absent."""
+    warnings: list[str] = field(default_factory=list)
 
     @property
     def first_divergence(self) -> int | None:
@@ -118,7 +144,9 @@ class Outcome:
         return estimate(sizes[:, np.arange(len(self.rounds)), choose(sizes.mean(axis=0), axis=1)])
 
     def __repr__(self) -> str:
-        return f"<Outcome of {self.labels}, {len(self.seeds)} trials>"
+        notes = [f"diverged in round {self.first_divergence}"] * bool(self.first_divergence)
+        notes += [f"warning: {doubt}" for doubt in self.warnings]
+        return "; ".join([f"<Outcome of {self.labels}, {len(self.seeds)} trials", *notes]) + ">"
 
 
 def _mean_past(values: Floats, axes: int) -> Floats:
@@ -139,6 +167,7 @@ def outcome_of(
     curves.pop("round", None)
     gaps = [trial.comparator_gap for trial in trials if trial.comparator_gap is not None]
     played = max(ends, default=first.problem.stream.rounds or 0)
+    models = jax.tree.map(lambda *parts: np.stack(parts), *(trial.models for trial in trials))
     privacy = first.privacy
     return Outcome(
         labels=setting.labels | {key: choice.shown for key, choice in setting.point.items()},
@@ -148,14 +177,20 @@ def outcome_of(
         seeds=[member.seed for member in members],
         rounds=rounds,
         curves=curves,
-        models=jax.tree.map(lambda *parts: np.stack(parts), *(trial.models for trial in trials)),
+        models=first.problem.unflattened(models),
         scores=_stacked([trial.scores for trial in trials]),
         diverged=[trial.diverged for trial in trials],
         tuning=tuning,
         privacy=privacy and privacy.account(first.problem, first.usage, played, first.seed),
         comparator_gap=max(gaps, default=None),
         missing={name: why for trial in trials for name, why in trial.missing.items()},
+        warnings=_one_of_each_kind(doubt for trial in trials for doubt in trial.warnings),
     )
+
+
+def _one_of_each_kind(doubts: Iterable[str]) -> list[str]:
+    """Keep one of the warnings that differ only in their numbers."""
+    return list({re.sub(r"-?\d[\d.e+-]*", "", doubt): doubt for doubt in doubts}.values())
 
 
 def _stacked(trials: list[dict[str, Any]], length: int | None = None) -> dict[str, Floats]:

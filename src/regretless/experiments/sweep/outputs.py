@@ -11,6 +11,7 @@ import tomli_w
 
 from regretless.base.files import replacing, write_json, write_text
 from regretless.base.output_folder import SUMMARY, OutputFolder
+from regretless.base.user_code import reading_code_once
 from regretless.experiments.sweep.file import ExperimentFile
 from regretless.experiments.sweep.identity import brief, versions
 from regretless.experiments.sweep.report import document_of, summary_table, warnings_of
@@ -37,7 +38,24 @@ OUTPUTS = ("report.html", *_TABLES, RESOLVED)
 
 
 def write_results(results: Results, folder: str | Path) -> Path:
-    """Write the curves, summary tables, figures and report. Return the report's path."""
+    """Write an experiment's curves, summary tables, figures and report, as `regretless run` does.
+
+    Args:
+        results: an experiment's results, or a selection of them.
+        folder: where to write. It is made if need be, and files of the same names are replaced.
+
+    Returns:
+        The path of report.html.
+
+    Raises:
+        RegretlessError: if a file cannot be written.
+
+    Examples:
+        >>> problem = rl.least_squares(agents=4, rounds=20)
+        >>> experiment = rl.Experiment(problem, rl.graphs.ring(4), "diffusion", measures=[])
+        >>> rl.write_results(rl.run_experiment(experiment), "results").name
+        'report.html'
+    """
     folder, curves, table = Path(folder), results.curves(), summary_table(results)
     _write_csv(curves, folder / "curves.csv")
     with replacing(folder / "curves.parquet") as file:
@@ -67,6 +85,7 @@ class Finished:
     warnings: list[str]
 
 
+@reading_code_once()
 def run_file(
     path: str | Path,
     out: str | Path,
@@ -79,8 +98,15 @@ def run_file(
     note: Callable[[str], None] = lambda text: None,
 ) -> Finished:
     """Run an experiment file with checkpoints in `out`, and write all its outputs there."""
-    folder = OutputFolder(Path(out), outputs=OUTPUTS, resume=resume, overwrite=overwrite)
-    with joined(team) as group, ExperimentFile(path) as file:
+    folder = OutputFolder(
+        Path(out), outputs=OUTPUTS, inputs=[path], resume=resume, overwrite=overwrite
+    )
+    with (
+        joined(team) as group,
+        folder.locked(writer=group.rank == 0),
+        ExperimentFile(path) as file,
+    ):
+        folder.protect(file.inputs())
         sweep = Sweep(file.experiment, save_every=save_every, group=group, progress=progress)
         for line in file.notes():
             note(line)

@@ -5,8 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from regretless.evaluation.custom_measure import names_of
 from regretless.experiments.sweep import figures, grid
-from regretless.experiments.sweep.figures import label_of, name_of
+from regretless.experiments.sweep.figures import label_of
 from regretless.experiments.sweep.identity import versions
 from regretless.experiments.sweep.outcome import Estimate, Outcome
 from regretless.experiments.sweep.results import Results, final_or_nan
@@ -24,9 +25,12 @@ from regretless.report.document import (
     Strong,
     Table,
 )
+from regretless.report.measures import name_of
+from regretless.report.tables import to_html
 
 _USUAL = ("clipped_fit", "relative_error", "disagreement")
 _MOST_NOTICES = 6
+_MOST_NOTEBOOK_ROWS = 60
 
 
 def shown_measures(results: Results) -> list[str]:
@@ -34,8 +38,10 @@ def shown_measures(results: Results) -> list[str]:
     experiment, known = results.experiment, results.measures
     if experiment.measures is None:
         wanted = [experiment.objective, next((m for m in OBJECTIVES if m in known), None), *_USUAL]
+        if results.outcomes[0].problems[0].kind == "coupled":
+            wanted.insert(2, "fit")
     else:
-        wanted = [experiment.objective, *experiment.measures]
+        wanted = [experiment.objective, *names_of(experiment.listed_measures)]
     return [name for name in dict.fromkeys(wanted) if name and name in known]
 
 
@@ -57,7 +63,7 @@ def _bytes(count: float) -> str:
     return f"{count / 1000**power:.3g} {('B', 'kB', 'MB', 'GB', 'TB')[power]}"
 
 
-def _min_maxes(results: Results) -> list[Results]:
+def _comparisons(results: Results) -> list[Results]:
     """Group the settings that met on the same problem and network."""
     return figures.grouped(results, _conditions(results))
 
@@ -66,11 +72,11 @@ def _conditions(results: Results) -> list[str]:
     return [key for key in results.varying if key not in figures.method_keys(results)]
 
 
-def _winner(min_max: Results, measure: str) -> Outcome | None:
-    means = np.array([final_or_nan(each, measure).mean for each in min_max])
-    if len(min_max) < 2 or not np.isfinite(means).any():
+def _winner(comparison: Results, measure: str) -> Outcome | None:
+    means = np.array([final_or_nan(each, measure).mean for each in comparison])
+    if len(comparison) < 2 or not np.isfinite(means).any():
         return None
-    return min_max.outcomes[int(np.nanargmin(means))]
+    return comparison.outcomes[int(np.nanargmin(means))]
 
 
 def summary_table(results: Results) -> Table:
@@ -86,9 +92,9 @@ def summary_table(results: Results) -> Table:
         yield from [_text(getattr(outcome.privacy, "epsilon", None))] * private
 
     rows = []
-    for min_max in _min_maxes(results):
-        winner = _winner(min_max, measures[0]) if measures else None
-        rows += [list(row(outcome, outcome is winner)) for outcome in min_max]
+    for comparison in _comparisons(results):
+        winner = _winner(comparison, measures[0]) if measures else None
+        rows += [list(row(outcome, outcome is winner)) for outcome in comparison]
     header = [
         key.capitalize() if key in ("problem", "network", "algorithm") else key for key in keys
     ]
@@ -149,7 +155,7 @@ def warnings_of(results: Results) -> list[str]:
         if each.tuning
         for key in each.tuning.at_edge
     ]
-    warnings = [*_first_few(diverged), *_first_few(edges)]
+    warnings = [*_first_few(diverged), *doubts_of(results), *_first_few(edges)]
     if any(each.tuning and not each.tuning.fresh_data for each in results):
         warnings.append(
             "The data is the same in every trial, so tuning saw the data that is reported. Give "
@@ -157,10 +163,34 @@ def warnings_of(results: Results) -> list[str]:
         )
     if any(each.tuning and each.privacy for each in results):
         warnings.append("Tuning reads the data too, and the privacy guarantee does not cover it.")
-    reasons = (each.missing.get(OBJECTIVES[0]) for each in results)
+    unexplained = (each for each in results if not each.warnings)
+    reasons = (each.missing.get(OBJECTIVES[0], each.missing.get("regret")) for each in unexplained)
     if results.experiment.measures is None:
         warnings += [f"There is no regret: {why}" for why in dict.fromkeys(reasons) if why]
     return warnings
+
+
+def doubts_of(results: Results) -> list[str]:
+    """Return the outcomes' warnings, each with the settings that it concerns."""
+    keys = results.varying or ["algorithm"]
+    concerned: dict[str, list[str]] = {}
+    for outcome in results:
+        for doubt in outcome.warnings:
+            concerned.setdefault(doubt, []).append(label_of(outcome, keys))
+    return _first_few(
+        [
+            f"For {names[0]}{f' and {len(names) - 1} more' * (len(names) > 1)}, {doubt}."
+            for doubt, names in concerned.items()
+        ]
+    )
+
+
+def notebook_table(results: Results) -> str:
+    table = summary_table(results)
+    if len(table.rows) > _MOST_NOTEBOOK_ROWS:
+        more = f" These are the first {_MOST_NOTEBOOK_ROWS} settings; summary() has them all."
+        table = Table(table.header, table.rows[:_MOST_NOTEBOOK_ROWS], table.caption + more)
+    return to_html(table, warnings_of(results))
 
 
 def _first_few(lines: list[str]) -> list[str]:
@@ -173,7 +203,11 @@ def _first_few(lines: list[str]) -> list[str]:
 def _lead(results: Results) -> str:
     trials, measures = results.experiment.trials, shown_measures(results)
     lead = f"{_counted(len(results), 'setting')}, {_counted(trials, 'trial')} each."
-    winners = [_winner(min_max, measures[0]) for min_max in _min_maxes(results)] if measures else []
+    winners = (
+        [_winner(comparison, measures[0]) for comparison in _comparisons(results)]
+        if measures
+        else []
+    )
     names = [label_of(each, figures.method_keys(results)) for each in winners if each]
     if not names:
         return lead
@@ -213,7 +247,11 @@ def _about(results: Results) -> list[Element]:
         facts.append((name, ", ".join(map(str, dict.fromkeys(values)))))
     notes = ["In each trial, all methods saw the same data and the same faults."]
     if gaps := [each.comparator_gap for each in results if each.comparator_gap is not None]:
-        notes.append(f"No hindsight optimum's total loss is over {max(gaps):.2g} above the least.")
+        notes.append(
+            f"No hindsight optimum's total loss is over {max(gaps):.2g} above the least."
+            if max(gaps) < math.inf
+            else "Some hindsight optima have no proof."
+        )
     if any(each.privacy for each in results):
         notes.append("Privacy noise came from the trials' seeds: these runs protect no real data.")
     return [Facts(facts), Bullets(notes)]

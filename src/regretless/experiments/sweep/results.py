@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import polars as pl
@@ -12,13 +12,29 @@ from regretless.base.errors import InputError, require_choice
 from regretless.experiments.sweep import grid
 from regretless.experiments.sweep.experiment import Experiment
 from regretless.experiments.sweep.outcome import Estimate, Outcome
+from regretless.report.document import AxesSource
+
+if TYPE_CHECKING:
+    import matplotlib.figure
 
 _COUNTS = ("messages", "bytes_sent", "exchanges")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Results:
-    """A finished experiment: an `Outcome` for each setting, in the order that they were given."""
+    """A finished experiment: an `Outcome` for each setting, in the order that they were given.
+
+    Attributes:
+        experiment: what was run.
+        outcomes: the settings' outcomes, which iterating gives too.
+
+    Examples:
+        >>> problem = rl.least_squares(agents=4, rounds=20)
+        >>> experiment = rl.Experiment(problem, rl.graphs.ring(4), "diffusion", measures=["loss"])
+        >>> results = rl.run_experiment(experiment)
+        >>> len(results), results.to_frame().height
+        (1, 20)
+    """
 
     experiment: Experiment
     outcomes: Sequence[Outcome]
@@ -30,7 +46,42 @@ class Results:
         return len(self.outcomes)
 
     def __repr__(self) -> str:
-        return f"<Results of {len(self)} settings, {self.experiment.trials} trials each>"
+        counts = {
+            "diverged": sum(bool(each.first_divergence) for each in self),
+            "with warnings": sum(bool(each.warnings) for each in self),
+        }
+        notes = "".join(f"; {count} {what}" for what, count in counts.items() if count)
+        return f"<Results of {len(self)} settings, {self.experiment.trials} trials each{notes}>"
+
+    def _repr_html_(self) -> str:
+        from regretless.experiments.sweep.report import notebook_table  # It imports this module.
+
+        return notebook_table(self)
+
+    def to_frame(self) -> pl.DataFrame:
+        """Return the same table as `curves`."""
+        return self.curves()
+
+    def plot(
+        self, measure: str | None = None, *, ax: AxesSource = None, **options: Any
+    ) -> "matplotlib.figure.Figure":
+        """Draw a measure's means and 95% bands, with a panel for each problem and network.
+
+        Args:
+            measure: a curve's name; by default the one that methods are compared on.
+            ax: your own Matplotlib axes, one for each panel. A single one gets all the curves.
+            **options: as for `curve_figure`: `against`, `per_round`, `x_scale`, `y_scale`,
+                `panels`, `share_legend`, `share_y` and `tex`.
+
+        Returns:
+            The Matplotlib figure, which displays inline in a notebook and has `savefig`.
+        """
+        from regretless.experiments.sweep import figures, report  # They import this module.
+
+        if ax is not None and np.ndim(ax) == 0:  # type: ignore[arg-type]
+            options.setdefault("panels", [])
+        measure = measure or next(iter(report.shown_measures(self)), "bytes_sent")
+        return figures.curve_figure(self, measure, **options).draw(ax)
 
     @property
     def keys(self) -> list[str]:

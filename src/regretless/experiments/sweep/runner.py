@@ -9,10 +9,13 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
 
-from regretless.base.errors import InputError, require_choice, require_count
-from regretless.base.output_folder import OutputFolder
+from regretless.base.errors import InputError, require_count
+from regretless.base.output_folder import BLOCKS, OutputFolder
+from regretless.base.user_code import reading_code_once
 from regretless.evaluation.context import scored_agents
-from regretless.evaluation.recorder import measures_for
+from regretless.evaluation.custom_measure import Measures, names_of
+from regretless.evaluation.recorder import require_known
+from regretless.evaluation.trust import warn
 from regretless.experiments.batching.blocks import Member, RunBlock, in_blocks
 from regretless.experiments.sweep import grid
 from regretless.experiments.sweep.builder import Builder
@@ -20,9 +23,17 @@ from regretless.experiments.sweep.experiment import Experiment
 from regretless.experiments.sweep.grid import Point
 from regretless.experiments.sweep.identity import brief, data_digest, identity_of
 from regretless.experiments.sweep.outcome import outcome_of
+from regretless.experiments.sweep.report import doubts_of
 from regretless.experiments.sweep.results import Results
 from regretless.experiments.sweep.settings import Setting, settings_of
-from regretless.experiments.sweep.trials import Player, Saved, Trial, length_of, unpacked
+from regretless.experiments.sweep.trials import (
+    Player,
+    Saved,
+    Trial,
+    length_of,
+    unpacked,
+    without_disproved,
+)
 from regretless.experiments.sweep.tuning import Tuning, objective_for, tuning_of
 from regretless.runs.setup import Task
 from regretless.runtime.mpi.process_group import joined
@@ -30,11 +41,11 @@ from regretless.runtime.process_group import ProcessGroup
 
 T = TypeVar("T")
 Progress = Callable[[str, int, int], None]
-BLOCKS = "checkpoint-blocks"
 SAVE_EVERY = 10.0
 _MOST_THREADS = 4
 
 
+@reading_code_once()
 def run_experiment(
     experiment: Experiment,
     *,
@@ -47,11 +58,25 @@ def run_experiment(
     """Run every setting of an experiment. Each trial equals `run` with that trial's seed.
 
     Args:
+        experiment: what to run.
         checkpoints: a folder to save progress in, and to resume from if it holds some.
         save_every: seconds between the checkpoints of a long block of runs.
         threads: blocks to play at once. It never changes the results.
         team: processes to spread the blocks over, by default MPI's. Each gets all the results.
         progress: called with `tuning` or `trials`, the work done in that phase, and its total.
+
+    Returns:
+        An `Outcome` for each setting. One that diverges is marked, and does not stop the others.
+        If a number cannot be trusted, a `RegretlessWarning` says why.
+
+    Raises:
+        InputError: if a setting is not valid, or `checkpoints` holds another experiment.
+
+    Examples:
+        >>> problem = rl.least_squares(agents=4, rounds=20)
+        >>> experiment = rl.Experiment(problem, rl.graphs.ring(4), "diffusion", measures=["loss"])
+        >>> rl.run_experiment(experiment).summary().height
+        1
     """
     with joined(team) as group:
         heard = progress if group.rank == 0 else None
@@ -59,9 +84,14 @@ def run_experiment(
             experiment, save_every=save_every, threads=threads, group=group, progress=heard
         )
         if checkpoints is None:
-            return sweep.run()
-        folder = OutputFolder(Path(checkpoints), outputs=(), resume=True)
-        return sweep.run_in(folder, sweep.identity)
+            results = sweep.run()
+        else:
+            folder = OutputFolder(Path(checkpoints), outputs=(), resume=True)
+            with folder.locked(writer=group.rank == 0):
+                results = sweep.run_in(folder, sweep.identity)
+    for doubt in doubts_of(results):
+        warn(doubt)
+    return results
 
 
 def together(group: ProcessGroup, work: Callable[[], T]) -> list[T]:
@@ -119,13 +149,17 @@ class Sweep:
     def _checked(self, setting: Setting, candidate: Point) -> Member:
         (member,) = self._members(setting, candidate, self._seeds[:1])
         scored_agents(self._experiment.scored, member.network.agents)
-        for name in self._experiment.measures or ():
-            require_choice("measure", name, measures_for(member.problem.kind))
+        require_known(self._experiment.listed_measures, member.problem.kind)
         self._objective(member)
         return member
 
     def _objective(self, member: Member) -> str:
-        return objective_for(member.problem.kind, self._experiment.objective)
+        own = names_of(self._experiment.listed_measures)
+        return objective_for(member.problem.kind, self._experiment.objective, own)
+
+    def _tuning_measures(self, member: Member) -> Measures:
+        listed, objective = self._experiment.listed_measures, self._objective(member)
+        return [dict(zip(names_of(listed), listed, strict=True)).get(objective, objective)]
 
     @cached_property
     def identity(self) -> dict[str, Any]:
@@ -175,7 +209,7 @@ class Sweep:
         }
         everyone = [member for table in members.values() for row in table for member in row]
         try:
-            trials = self._play("tuning", everyone, lambda run: [self._objective(run)], blocks)
+            trials = self._play("tuning", everyone, self._tuning_measures, blocks)
         except InputError as error:
             hint = "if regret cannot be had, choose another objective, such as 'loss'"
             raise InputError(f"tuning failed: {error} ({hint})") from error
@@ -196,7 +230,7 @@ class Sweep:
         self,
         phase: str,
         members: list[Member],
-        measures: Callable[[Member], Sequence[str] | None],
+        measures: Callable[[Member], Measures | None],
         folder: Path | None,
     ) -> dict[Member, Trial]:
         blocks = in_blocks(members)
@@ -204,6 +238,7 @@ class Sweep:
         player = Player(
             tasks=self._tasks,
             measures=measures,
+            comparator=self._experiment.comparator,
             scored=self._experiment.scored,
             with_scores=phase == "trials",
             save_every=self._save_every,
@@ -227,7 +262,7 @@ class Sweep:
         for finished in together(self._group, finish_mine):
             for number, saved in finished:
                 trials |= unpacked(blocks[number], saved)
-        return trials
+        return without_disproved(trials)
 
     def _meter(self, phase: str, blocks: list[RunBlock]) -> Callable[[RunBlock, int], None]:
         done, lock = dict.fromkeys(map(id, blocks), 0), threading.Lock()

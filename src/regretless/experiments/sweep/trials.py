@@ -3,7 +3,7 @@
 import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,7 +13,9 @@ import numpy as np
 from regretless.base.archive import read_archive, write_archive
 from regretless.base.arrays import Tree
 from regretless.base.precision import in_float64
-from regretless.evaluation.context import RunContext, scored_agents
+from regretless.evaluation.comparator import GivenComparator
+from regretless.evaluation.context import RunContext, run_context
+from regretless.evaluation.custom_measure import Measures
 from regretless.evaluation.recorder import Recorder, is_recorded
 from regretless.experiments.batching.blocks import Member, RunBlock
 from regretless.experiments.batching.simulation import BlockSimulation
@@ -21,6 +23,7 @@ from regretless.runs.setup import Task
 from regretless.runtime.process_group import ProcessGroup
 
 KIND = "block of an experiment"
+_FACTS = ("diverged", "missing", "withdrawn", "warnings")
 Saved = tuple[dict[str, Any], dict[str, Any]]
 """A JSON header and named arrays."""
 
@@ -34,6 +37,9 @@ class Trial(NamedTuple):
     diverged: int | None
     comparator_gap: float | None
     missing: dict[str, str]
+    withdrawn: Sequence[str] = ()
+    """The missing curves whose comparator this run disproved."""
+    warnings: Sequence[str] = ()
 
 
 def length_of(block: RunBlock) -> int:
@@ -46,13 +52,14 @@ class Player:
     """Plays blocks, on any number of threads."""
 
     tasks: Mapping[Member, Task]
-    measures: Callable[[Member], Sequence[str] | None]
+    measures: Callable[[Member], Measures | None]
+    comparator: GivenComparator
     scored: int | Sequence[int] | None
     with_scores: bool
     save_every: float
     advance: Callable[[RunBlock, int], None]
     stop: threading.Event = field(default_factory=threading.Event)
-    _found: dict[int, dict[str, Any]] = field(default_factory=dict)
+    _found: dict[Any, dict[str, Any]] = field(default_factory=dict)
     _locks: dict[Any, threading.Lock] = field(default_factory=dict)
     _compiled: set[Any] = field(default_factory=set)
 
@@ -94,14 +101,11 @@ class Player:
         return _packed([self._trial(*run) for run in runs])
 
     def _context(self, member: Member) -> RunContext:
-        return RunContext(
-            problem=member.problem,
-            network=member.network,
-            algorithm=member.algorithm,
-            group=ProcessGroup(),
-            scored=scored_agents(self.scored, member.network.agents),
-            found=self._found.setdefault(id(member.problem), {}),
+        parts = member.problem, member.network, member.algorithm, ProcessGroup()
+        context = run_context(
+            *parts, scored=self.scored, comparator=self.comparator, start=member.start
         )
+        return replace(context, found=self._found.setdefault(_data_of(member), {}))
 
     def _lock(self, key: Any) -> threading.Lock:
         return self._locks.setdefault(key, threading.Lock())
@@ -136,16 +140,48 @@ class Player:
         models: Tree,
         diverged: int | None,
     ) -> Trial:
-        curves, score = recorder.curves(), self.tasks[member].score
-        missing = {name: why for name, why in recorder.missing.items() if name not in curves}
+        with self._lock(id(member.problem)):
+            found = recorder.findings(None if diverged else models)
+        curves, missing, score = found.curves, found.missing, self.tasks[member].score
         if diverged:
             kept = is_recorded(curves["round"]) if curves else None
             missing = missing if curves else {}
             curves = {name: curve[kept] for name, curve in curves.items()}
             models = jax.tree.map(lambda part: np.full(part.shape, np.nan), models)
-        scores = dict(score(models)) if score and self.with_scores and not diverged else {}
-        gap = getattr(context.found.get("optimum"), "gap", None)
-        return Trial(curves, models, scores, diverged, gap, missing)
+        scores = {}
+        if score and self.with_scores and not diverged:
+            scores = dict(score(member.problem.unflattened(context.of_honest(models, axis=0))))
+        doubts = found.warnings + [
+            f"the score {name} is infinite" for name in scores if np.isinf(scores[name]).any()
+        ]
+        gap = found.optimum.gap if found.optimum else None
+        return Trial(curves, models, scores, diverged, gap, missing, found.withdrawn, doubts)
+
+
+def _data_of(member: Member) -> tuple[int, bytes]:
+    """Identify the runs that have the same comparator."""
+    return id(member.problem), member.network.liars.tobytes()
+
+
+def without_disproved(trials: dict[Member, Trial]) -> dict[Member, Trial]:
+    """Withdraw from every run the curves whose comparator a run on the same data disproved."""
+    reasons: dict[tuple[int, bytes], dict[str, str]] = {}
+    for member, trial in trials.items():
+        reasons.setdefault(_data_of(member), {}).update(
+            {n: trial.missing[n] for n in trial.withdrawn}
+        )
+
+    def checked(trial: Trial, why: dict[str, str]) -> Trial:
+        if why.keys().isdisjoint(trial.curves):
+            return trial
+        return trial._replace(
+            curves={name: curve for name, curve in trial.curves.items() if name not in why},
+            comparator_gap=None,
+            missing=trial.missing | why,
+            warnings=[*trial.warnings, f"there is no regret: {next(iter(why.values()))}"],
+        )
+
+    return {member: checked(trial, reasons[_data_of(member)]) for member, trial in trials.items()}
 
 
 def _prefixed(prefix: str, arrays: Mapping[Any, Any]) -> dict[str, Any]:
@@ -186,7 +222,7 @@ def _packed(trials: list[Trial]) -> Saved:
         # JSON has no infinity, which stands for a comparator without a proof.
         if trial.comparator_gap is not None:
             arrays[f"{number}/comparator_gap"] = np.asarray(trial.comparator_gap)
-        facts.append({"diverged": trial.diverged, "missing": trial.missing})
+        facts.append({name: getattr(trial, name) for name in _FACTS})
     return {"trials": facts}, arrays
 
 

@@ -1,12 +1,13 @@
 """Choosing the best of a method's candidate settings, on trials that are not reported."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from regretless.base.arrays import Floats
-from regretless.base.errors import require_choice
+from regretless.base.errors import InputError, require_choice
 from regretless.evaluation.recorder import measures_for
 from regretless.experiments.sweep import grid
 from regretless.experiments.sweep.grid import Axes, Point
@@ -33,16 +34,18 @@ class Tuning:
         return {key: choice.shown for key, choice in self.best.items()}
 
 
-def objective_for(kind: str, given: str | None) -> str:
+def objective_for(kind: str, given: str | None, own: Sequence[str] = ()) -> str:
     known = measures_for(kind)
     if given is None:
         return next(name for name in OBJECTIVES if name in known)
-    require_choice("objective", given, known)
+    require_choice("objective", given, [*known, *own])
     return given
 
 
 def tuning_of(axes: Axes, objective: str, trials: list[list[Trial]], *, fresh_data: bool) -> Tuning:
     def last(trial: Trial) -> float:
+        if not trial.diverged and objective not in trial.curves:
+            raise InputError(f"cannot tune on {objective}: {trial.missing[objective]}")
         return np.inf if trial.diverged else float(np.mean(trial.curves[objective][-1]))
 
     with np.errstate(all="ignore"):

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from regretless.base.settings import Settings
-from regretless.problem.domains import Domain, WholeSpace
+from regretless.problem.domains import Box, Domain, WholeSpace
 
 
 class Solution(NamedTuple):
@@ -54,7 +54,7 @@ class MinMax(Settings):
             if isinstance(domain, WholeSpace):
                 level += (1 + jnp.linalg.norm(z)) * jnp.linalg.norm(part) - part @ centre
             else:
-                level += domain.support(-part)
+                level += _closed(domain, centre, z).support(-part)
         return jnp.where(jnp.isnan(level), jnp.inf, jnp.maximum(level, 0))
 
     def reach(self, z: Array) -> Array:
@@ -64,7 +64,13 @@ class MinMax(Settings):
             if isinstance(domain, WholeSpace):
                 spans.append(jnp.full_like(part, 1 + jnp.linalg.norm(z)))
             else:
-                axes = jnp.eye(len(part), dtype=z.dtype)
-                spans.append(jnp.maximum(domain.support(axes) - part, domain.support(-axes) + part))
+                axes, support = jnp.eye(len(part), dtype=z.dtype), _closed(domain, part, z).support
+                spans.append(jnp.maximum(support(axes) - part, support(-axes) + part))
         radius: Array = jnp.linalg.norm(jnp.concatenate(spans))
         return radius
+
+
+def _closed(domain: Domain, centre: Array, z: Array) -> Domain:
+    if isinstance(domain, Box) and domain.half_open:
+        return domain.closed_near(centre, 1 + jnp.linalg.norm(z))
+    return domain
