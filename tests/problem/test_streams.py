@@ -45,7 +45,10 @@ def changing_shape():
         (lambda: rl.Problem(rl.Squared(), ROWS, domain=rl.Box([0, 0, 0], 1)), "3 bounds"),
         (lambda: rl.Problem(lambda x, rows: x, ROWS), "one number"),
         (lambda: rl.Problem(lambda x, r: r.features @ x, ROWS, dimension=5), "of length 5"),
-        (lambda: rl.Problem(lambda x, d: x @ d, rl.ArrayStream(np.ones((2, 2, 2)))), "dimension"),
+        (
+            lambda: rl.Problem(lambda x, d: x @ d, rl.ArrayStream(np.ones((2, 2, 2)))).size,
+            "dimension",
+        ),
         (lambda: rl.run(rl.Problem(rl.Hinge(), ROWS), rl.graphs.ring(3)), r"-1 and \+1, not 0"),
         (lambda: rl.Squared(l2=-1), "l2 must be"),
         (lambda: rl.Ball(0), "radius must be"),

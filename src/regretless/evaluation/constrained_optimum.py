@@ -76,8 +76,8 @@ class InfeasibleError(InputError):
         )
 
 
-@in_float64
 @reading_code_once()
+@in_float64
 def constrained_optimum(
     problem: ConstrainedProblem, *, team: ProcessGroup | None = None
 ) -> ConstrainedOptimum:

@@ -29,8 +29,8 @@ from regretless.runtime.process_group import ProcessGroup
 _MOST_BYTES = 128 << 20
 
 
-@in_float64
 @reading_code_once()
+@in_float64
 def coupled_optimum(problem: CoupledProblem, *, every_round: bool = False) -> ConstrainedOptimum:
     """Find each agent's best fixed decision, subject to Σ_t Σ_i h_it(x_i) ≤ 0.
 

@@ -48,10 +48,16 @@ def traced_shapes(name: str, function: Callable[..., Tree], *inputs: Tree, on: s
     return shapes
 
 
+def plain_array(constant: Any) -> Any:
+    """Return a trace's constant as something that NumPy can read, which a random key is not."""
+    is_key = jnp.issubdtype(constant.dtype, jax.dtypes.prng_key)
+    return jax.random.key_data(constant) if is_key else constant
+
+
 def _equal(first: Any, second: Any) -> bool:
-    if jnp.issubdtype(first.dtype, jax.dtypes.prng_key):
-        first, second = map(jax.random.key_data, (first, second))
-    return first is second or np.array_equal(first, second, equal_nan=True)
+    return first is second or np.array_equal(
+        plain_array(first), plain_array(second), equal_nan=True
+    )
 
 
 def _line_of(error: Exception) -> str:

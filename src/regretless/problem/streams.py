@@ -16,6 +16,7 @@ from regretless.base.compiling import Compiled
 from regretless.base.errors import InputError, require_count
 from regretless.base.precision import in_float64, is_float
 from regretless.base.randomness import key_for, keys_by_agent
+from regretless.base.user_code import Versioned, version_of
 from regretless.problem.checks import traced_shapes
 from regretless.problem.rows import Rows, SparseFeatures
 from regretless.problem.stream import Stream
@@ -220,7 +221,14 @@ class GeneratedStream(Stream):
     @in_float64
     def _draw_world(self, seed: int | None) -> None:
         self._seed = seed
-        self._world = self._setup(key_for(seed or 0, "world")) if self._setup else None
+        self._drawn = self._setup(key_for(seed or 0, "world")) if self._setup else None
+        self._version = version_of(self._setup)
+
+    @property
+    def _world(self) -> Tree:
+        if version_of(self._setup) != self._version:  # A variable that it reads has changed.
+            self._draw_world(self._seed)
+        return self._drawn
 
     @property
     def world(self) -> Tree:
@@ -238,7 +246,9 @@ class GeneratedStream(Stream):
     @in_float64
     def sample(self) -> Tree:
         """Return zeros in the shape of one round, which takes no compilation."""
-        shapes = _generated.jitted.eval_shape(self._generate, 1, 0, 0, np.arange(1), self._world)
+        shapes = _generated.jitted.eval_shape(
+            Versioned(self._generate), 1, 0, 0, np.arange(1), self._world
+        )
         return jax.tree.map(
             lambda leaf: np.broadcast_to(
                 np.zeros((), leaf.dtype), (1, self.agents, *leaf.shape[2:])

@@ -24,7 +24,7 @@ from regretless.runtime.observer import Trace
 from regretless.runtime.simulation import Simulation
 
 
-@reading_code_once()
+@reading_code_once(afresh=True)
 def run(
     problem: BaseProblem,
     network: Network,

@@ -29,7 +29,7 @@ def sweep():
 
     def counted(problem, **options):
         searches.append(problem)
-        return rl.hindsight_optimum(problem, **options)
+        return proven_optimum(problem, **options)
 
     experiment = rl.Experiment(
         Task(PROBLEM, score=lambda models: {"size": np.linalg.norm(models, axis=1)}),

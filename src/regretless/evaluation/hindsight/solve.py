@@ -22,8 +22,8 @@ from regretless.runtime.process_group import ProcessGroup
 _WIDEST_TRIANGLE = 500
 
 
-@in_float64
 @reading_code_once()
+@in_float64
 def hindsight_optimum(
     problem: Problem,
     *,

@@ -12,6 +12,7 @@ import numpy as np
 from regretless.base.errors import InputError, require_choice
 from regretless.data.columns.schema import read_schema
 from regretless.data.formats.options import Dealing, ReadOptions
+from regretless.data.formats.wording import as_keywords
 from regretless.data.rounds.dataset import Dataset, open_dataset
 from regretless.experiments.sweep.reshuffled import Reshuffled
 from regretless.privacy.guard import Privacy
@@ -81,6 +82,7 @@ class DataFiles:
         sites = None if options.site is None else dataset.site_names
         return dataclasses.replace(task, score=test_scores, sites=sites)
 
+    @as_keywords()
     def _options(self, reading: dict[str, Any]) -> ReadOptions:
         own = [name for name in inspect.signature(self.task).parameters if name != "reading"]
         known = [*(each.name for each in dataclasses.fields(ReadOptions)), *own]
@@ -98,6 +100,7 @@ class DataFiles:
         listed = names if isinstance(names, list) else [names]
         return [self._folder / str(name) for name in listed]
 
+    @as_keywords()
     def _open(
         self,
         data: Any,

@@ -13,6 +13,7 @@ import jax
 
 from regretless.algorithms.core.catalogue import algorithm_named
 from regretless.base.errors import InputError, require_choice
+from regretless.data.formats.wording import with_keywords
 from regretless.experiments.problems.catalogue import problem_named
 from regretless.experiments.sweep import grid
 from regretless.experiments.sweep.data_file import DataFiles
@@ -187,10 +188,14 @@ class ExperimentFile:
 
     def notes(self) -> list[str]:
         """Say what was inferred about the data files."""
-        return list(dict.fromkeys(note for each in self._data.datasets for note in each.notes))
+        return list(
+            dict.fromkeys(
+                with_keywords(note) for each in self._data.datasets for note in each.notes
+            )
+        )
 
     def warnings(self) -> list[str]:
-        warnings = [warning for each in self._data.datasets for warning in each.warnings]
+        warnings = [with_keywords(text) for each in self._data.datasets for text in each.warnings]
         recorded = self._table.record.get("versions")
         for name, now in versions().items():
             if isinstance(recorded, dict) and (then := recorded.get(name, now)) != now:

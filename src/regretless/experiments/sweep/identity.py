@@ -1,6 +1,7 @@
 """A description of all that decides an experiment's numbers, to refuse resuming another one."""
 
 import dataclasses
+import re
 from importlib.metadata import version
 from typing import Any
 
@@ -10,15 +11,19 @@ import numpy as np
 from regretless import __version__
 from regretless.base.arrays import Tree
 from regretless.base.files import digest
+from regretless.base.precision import in_float64
 from regretless.base.settings import describe
 from regretless.evaluation.comparator import GivenComparator
 from regretless.experiments.batching.blocks import Member
 from regretless.experiments.sweep.experiment import Experiment
 from regretless.network.network import Network
+from regretless.problem.checks import plain_array
 from regretless.problem.stream import Stream
+from regretless.runtime.loop import play_round
 
 _READ_BYTES = 8 * 2**20
 _LONGEST_TEXT = 300
+_TRACED = "the code of a round, as traced by"
 _SAME_NUMBERS_SINCE = "0.1.0"
 """Runs keep their numbers between releases, so an upgrade does not spoil a checkpoint."""
 
@@ -72,6 +77,24 @@ def _comparator(given: GivenComparator) -> str | None:
     if given is None:
         return None
     return str(brief(given)) if callable(given) else _tree_digest(given)
+
+
+@in_float64
+def traced_code(members: list[Member], earlier: dict[str, Any] | None) -> dict[str, Any]:
+    """Describe what a round computes, which shows a change in any value that users' code reads.
+
+    Another release may trace the same round differently, so its description is taken on trust.
+    """
+    name = f"{_TRACED} {__version__}"
+    if earlier is not None and name not in earlier:
+        return {key: value for key, value in earlier.items() if key.startswith(_TRACED)}
+    parts: list[Any] = []
+    for model in dict.fromkeys(member.model for member in members):
+        inputs = model.plan, model.carry, np.int64(1), model.round_shapes
+        traced = jax.make_jaxpr(lambda *given: play_round(*given))(*inputs)
+        parts.append(re.sub("0x[0-9a-f]+", "", str(traced)).encode())
+        parts += [np.asarray(plain_array(each)) for each in traced.consts]
+    return {name: digest(*parts)}
 
 
 def identity_of(

@@ -85,7 +85,7 @@ class Finished:
     warnings: list[str]
 
 
-@reading_code_once()
+@reading_code_once(afresh=True)
 def run_file(
     path: str | Path,
     out: str | Path,

@@ -5,6 +5,7 @@ import shutil
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextvars import copy_context
 from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
@@ -21,7 +22,7 @@ from regretless.experiments.sweep import grid
 from regretless.experiments.sweep.builder import Builder
 from regretless.experiments.sweep.experiment import Experiment
 from regretless.experiments.sweep.grid import Point
-from regretless.experiments.sweep.identity import brief, data_digest, identity_of
+from regretless.experiments.sweep.identity import brief, data_digest, identity_of, traced_code
 from regretless.experiments.sweep.outcome import outcome_of
 from regretless.experiments.sweep.report import doubts_of
 from regretless.experiments.sweep.results import Results
@@ -45,7 +46,7 @@ SAVE_EVERY = 10.0
 _MOST_THREADS = 4
 
 
-@reading_code_once()
+@reading_code_once(afresh=True)
 def run_experiment(
     experiment: Experiment,
     *,
@@ -88,7 +89,8 @@ def run_experiment(
         else:
             folder = OutputFolder(Path(checkpoints), outputs=(), resume=True)
             with folder.locked(writer=group.rank == 0):
-                results = sweep.run_in(folder, sweep.identity)
+                code = traced_code(sweep.firsts, folder.earlier_identity())
+                results = sweep.run_in(folder, sweep.identity | code)
     for doubt in doubts_of(results):
         warn(doubt)
     return results
@@ -133,6 +135,11 @@ class Sweep:
             s: [self._checked(s, each) for each in self._candidates[s]] for s in self._settings
         }
         self._firsts = {setting: members[0] for setting, members in checked.items()}
+
+    @property
+    def firsts(self) -> list[Member]:
+        """The first trial of each setting."""
+        return list(self._firsts.values())
 
     def _require_modest(self) -> None:
         candidates = sum(len(each) for s, each in self._candidates.items() if s.tune)
@@ -252,7 +259,7 @@ class Sweep:
         def finish_mine() -> list[tuple[int, Any]]:
             with ThreadPoolExecutor(self._threads) as pool:
                 try:
-                    jobs = [pool.submit(finish, number) for number in mine]
+                    jobs = [pool.submit(copy_context().run, finish, number) for number in mine]
                     return [job.result() for job in as_completed(jobs)]
                 finally:  # After Ctrl-C or a failure, the other threads save and stop.
                     player.stop.set()
