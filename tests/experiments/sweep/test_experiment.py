@@ -7,6 +7,7 @@ from scipy import stats
 
 import regretless as rl
 from regretless.evaluation import context
+from regretless.evaluation.hindsight import proven_optimum
 from regretless.experiments.problems.least_squares import least_squares
 from regretless.experiments.sweep import Method, Task
 from regretless.experiments.sweep.builder import Builder
@@ -27,9 +28,9 @@ CANDIDATES = [0.01, 0.5, 1e6]
 def sweep():
     searches = []
 
-    def counted(problem, **options):
+    def counted(problem, *more):
         searches.append(problem)
-        return proven_optimum(problem, **options)
+        return proven_optimum(problem, *more)
 
     experiment = rl.Experiment(
         Task(PROBLEM, score=lambda models: {"size": np.linalg.norm(models, axis=1)}),
