@@ -1,10 +1,11 @@
 PYTHON ?= python3
 BIN := .venv/bin
-PYTEST := $(BIN)/python -m pytest -q -n 2 --dist worksteal
+# Two workers fill two cores. More threads of linear algebra would only spin.
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n 2 --dist worksteal
 # Tests and benchmarks start many processes. As in an installed package, none should parse the source.
 BYTECODE := $(BIN)/python -m compileall -q src
 
-.PHONY: demo test test-extended lint format bench clean
+.PHONY: demo test test-extended lint format docs bench clean
 
 demo: .venv/.installed
 	$(BIN)/regretless demo
@@ -26,6 +27,10 @@ lint: .venv/.installed-dev
 format: .venv/.installed-dev
 	$(BIN)/ruff check --fix .
 	$(BIN)/ruff format .
+
+docs: .venv/.installed-dev
+	$(BIN)/python docs/build_site.py
+	@echo "The manual: build/site/index.html"
 
 bench: .venv/.installed-dev
 	$(BYTECODE)

@@ -5,8 +5,11 @@ of one package: `-k "privacy/"`.
 """
 
 import doctest
+import importlib
 import inspect
 import re
+import typing
+from pathlib import Path
 
 import griffe
 import jax.numpy as jnp
@@ -19,11 +22,21 @@ DOCTEST_OPTIONS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
 REFUSAL = re.compile(r"^\s*(raise (?!NotImplementedError)\w|require_\w+\()", re.MULTILINE)
 
 
+def stand_in_for(name):
+    """Return a class with the docstring that follows a type alias in the source."""
+    stub = Path(rl.__file__).with_suffix(".pyi").read_text()
+    module = "regretless" + re.search(rf"from (\S+) import .*\b{name}\b", stub)[1]
+    file = Path(inspect.getfile(importlib.import_module(module)))
+    docstring = griffe.visit(module, file, file.read_text())[name].docstring
+    return type(name, (), {"__doc__": docstring and docstring.value, "__module__": module})
+
+
 def public_objects():
     for name in rl.__all__:
         value = getattr(rl, name)
         if not inspect.ismodule(value):
-            yield name, value
+            is_alias = typing.get_origin(value) or not value.__module__.startswith("regretless.")
+            yield name, stand_in_for(name) if is_alias else value
             continue
         for member, part in vars(value).items():
             if not member.startswith("_") and getattr(part, "__module__", "") == value.__name__:
