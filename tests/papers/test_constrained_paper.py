@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from regretless.papers import constrained
-from regretless.papers.constrained import feasibility, robots, textures, verdicts
+from regretless.papers.constrained import bounds, feasibility, robots, textures, verdicts
 
 
 def blobs(apart):
@@ -92,21 +92,27 @@ def test_separable_terrains_are_not_called_infeasible():
 
 def test_without_scikit_image_the_claims_say_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "skimage", None)
-    claims = constrained.reproduce(None, True).claims
+    found = constrained.reproduce(None, True).claims
+    said = {claim.claim: claim.verdict for claim in found if claim.kind == "theorem"}
+    assert said[bounds.DISAGREEMENT.claim] == "differs"
+    claims = [claim for claim in found if claim.kind != "theorem"]
     assert len(claims) == len(verdicts.STATEMENTS)
     assert all(c.verdict == "not run" and ".[images]" in c.measured for c in claims)
 
 
+@pytest.mark.extended
 def test_the_short_form_finds_the_papers_setting_infeasible():
     pytest.importorskip("skimage")
     found = constrained.reproduce(None, True)
     said = {claim.claim: claim.verdict for claim in found.claims}
-    assert list(said) == [statement.claim for statement in verdicts.STATEMENTS]
+    stated = dict.fromkeys(claim.statement for claim in found.claims if claim.kind != "theorem")
+    assert list(stated) == [statement.claim for statement in verdicts.STATEMENTS]
     assert said[verdicts.FEASIBLE.claim] == said[verdicts.FIT.claim] == "differs"
-    assert said[verdicts.CONSENSUS.claim] == said[verdicts.OVERLAP.claim] == "holds"
+    assert said[verdicts.OVERLAP.claim] == "holds"
+    assert all((claim.verdict == "differs") == bool(claim.cause) for claim in found.claims)
     figures = {figure.name: figure for figure in found.document.figures}
     names = {"paths", "dictionary", "principal-components", "disagreement", "fit", "accuracy"}
-    assert set(figures) == names
-    paper, ours = (panel.groups[0].values for panel in figures["accuracy"].panels)
+    assert set(figures) == {*names, "theorems"}
+    _, paper, ours = (panel.groups[0].values for panel in figures["accuracy"].panels)
     assert len(ours) == 20
     assert ours.min() > paper.max()

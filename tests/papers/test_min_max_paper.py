@@ -48,7 +48,7 @@ def test_opposite_results_give_opposite_verdicts(found):
 )
 def test_a_tuned_geometry_must_win_by_more_than_chance(found, gaps, verdict):
     def ending_at(outcome, values):
-        curves = {"duality_gap": np.outer(values, outcome.rounds)}
+        curves = {"regret_x": np.outer(values, outcome.rounds)}
         return dataclasses.replace(outcome, curves=curves, diverged=[None] * len(values))
 
     euclidean, entropy = found.entropy.tuned
@@ -69,16 +69,27 @@ def test_gossip_makes_the_papers_number_of_exchanges(found):
 
 
 def test_all_methods_play_the_same_game_from_the_same_start(found):
-    firsts = [each.band("network_regret").mean[0] for each in found.baselines.regret]
+    firsts = [
+        each.band("network_regret").mean[0] for each in found.baselines.regret[runs.ALL_TUNED]
+    ]
     assert len(firsts) == 6
     np.testing.assert_allclose(firsts, firsts[0], rtol=1e-6)
 
 
 def test_the_gap_is_of_the_same_runs_and_bounds_their_regret(found):
-    for comparison in (found.baselines, found.p_norm.same_steps, found.entropy.same_steps):
-        for regret, gap in zip(*comparison, strict=True):
-            np.testing.assert_allclose(regret.models[0], gap.models[0], atol=1e-9)
-            assert (regret.curves["regret"][..., 0] <= gap.curves["duality_gap"][..., 0]).all()
+    for regret, gap in zip(
+        found.baselines.regret[runs.ALL_TUNED], found.baselines.gap, strict=True
+    ):
+        np.testing.assert_allclose(regret.models[0], gap.models[0], atol=1e-9)
+        assert (regret.curves["regret"][..., 0] <= gap.curves["duality_gap"][..., 0]).all()
+
+
+def test_every_method_with_a_step_is_tuned_on_as_many_settings(found):
+    tried = {
+        each.labels["algorithm"]: len(each.tuning.candidates) for each in found.baselines.tuning
+    }
+    assert set(tried) == {runs.SINGLE, runs.MULTIPLE, "DOS-SPO", "SP-MD", "FW-SPO"}
+    assert len(set(tried.values())) == 1
 
 
 def test_the_report_has_every_figure_and_normalises_the_last(found):
@@ -86,4 +97,4 @@ def test_the_report_has_every_figure_and_normalises_the_last(found):
     figures = [block for each in sections for block in each.blocks if hasattr(block, "panels")]
     captions = " ".join(figure.caption for figure in figures)
     assert all(f"(figure {number})" in captions for number in range(1, 9))
-    assert [series.y[0] for series in figures[-1].panels[0].series] == [1] * 6
+    assert [series.y[0] for series in figures[-1].panels[0].series] == pytest.approx([1] * 6)

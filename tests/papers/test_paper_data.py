@@ -32,11 +32,15 @@ def test_files_count_once_and_all_are_needed(tmp_path):
 
 
 def test_connections_are_balanced_and_share_their_features(tmp_path):
-    rows = [(n, "http", "normal.") for n in range(2)] + [(n, "ftp", "smurf.") for n in range(2, 9)]
+    rows = [(n, "http", "normal.") for n in range(3)] + [(n, "ftp", "smurf.") for n in range(3, 9)]
     training = write(tmp_path / "training.gz", connections(rows))
     test = write(tmp_path / "test", connections([(9, "new", "new."), (0, "http", "normal.")]))
-    known, unseen = balanced_samples(training, test, training_rows=8, test_rows=2)
-    assert sorted(known.features[known.targets < 0, 0]) == [0, 0, 1, 1]
+    known, held_out, unseen = balanced_samples(training, test, training_rows=8, test_rows=2)
+    assert np.unique(known.features[known.targets < 0, 0], return_counts=True)[1].tolist() == [2, 2]
+    assert (
+        (held_out.features[:, 0] > 2).tolist() == (held_out.targets > 0).tolist() == [False, True]
+    )
+    assert not np.isin(held_out.features[:, 0], known.features[:, 0]).any()
     assert len(set(known.features[known.targets > 0, 0])) == 4
     assert unseen.features[unseen.targets > 0, -5:].tolist() == [[0, 0, 0, 0, 1]]
     assert unseen.features.shape[1] == known.features.shape[1]
@@ -58,7 +62,8 @@ def test_digits_keep_sixes_and_eights_and_never_test_on_training_rows(tmp_path):
     labels = struct.pack(">2I", 0x801, 900) + digits.tobytes()
     write(tmp_path / "mnist" / "train-labels-idx1-ubyte", labels)
     split = DIGITS.split(tmp_path, quick=False)
-    assert (len(split.targets), len(split.test_targets)) == (400, 200)
+    assert (len(split.targets), len(split.test_targets)) == (406, 194)
+    assert split.batch == 7  # With few rows the batches shrink, and not the number of rounds.
     assert len(np.unique(np.concatenate([split.features, split.test_features]), axis=0)) == 600
     np.testing.assert_allclose(255 * split.features[:, 2], 7 + split.targets)
 

@@ -51,6 +51,10 @@ def test_the_command_writes_and_prints_the_claims(calls, tmp_path):
             "measured": "3",
             "verdict": "differs",
             "rule": "x < 2",
+            "kind": "experiment",
+            "reading": None,
+            "cause": "unexplained",
+            "explanation": None,
         }
     ]
     page = (out / "report.html").read_text(encoding="utf-8")

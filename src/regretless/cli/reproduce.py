@@ -42,6 +42,10 @@ def reproduce(
 
 
 def _print_claims(claims: Sequence["Claim"]) -> None:
+    from regretless.papers.claims import tally
+
     for claim in claims:
         say(f"  {claim.verdict:9}{claim.claim}\n  {'':9}  {claim.measured}")
-    say()
+        if claim.cause:
+            say(f"  {'':9}  cause: {claim.cause}")
+    say(f"  {tally(claims)}\n")

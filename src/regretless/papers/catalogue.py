@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from regretless.base.errors import InputError, require_choice
-from regretless.papers.claims import Reproduction, claims_table, tally
+from regretless.papers.claims import Reproduction, claims_tables, tally
 from regretless.report.document import Document, Element, Notice, Section
 
 PAPERS = ("saddle-point", "constrained", "min-max", "newton-step", "private")
@@ -28,7 +28,7 @@ def reproduce(paper: str, *, data: str | Path | None = None, quick: bool = False
         raise InputError(f"--data must be a folder, and {data} is not one")
     module = importlib.import_module(f"{__package__}.{paper.replace('-', '_')}")
     found: Reproduction = module.reproduce(None if data is None else Path(data), quick)
-    claims = Section("Claims", [*_notices(quick), claims_table(found.claims)])
+    claims = Section("Claims", [*_notices(quick), *claims_tables(found.claims)])
     document = dataclasses.replace(found.document, sections=[claims, *found.document.sections])
     return Reproduction(document, found.claims)
 
@@ -42,13 +42,13 @@ def index_of(papers: Mapping[str, Reproduction], *, quick: bool) -> Reproduction
             [
                 found.document.lead,
                 *_notices(quick),
-                claims_table(found.claims),
+                *claims_tables(found.claims),
                 f"Figures and settings are in {name}/report.html.",
             ],
         )
         for name, found in papers.items()
     ]
-    lead = f"{len(claims)} claims, each judged by a stated rule ({tally(claims)})."
+    lead = f"Each claim is judged by a stated rule. {tally(claims)}"
     return Reproduction(Document("The papers, run again", lead, sections), claims)
 
 

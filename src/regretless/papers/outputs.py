@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 from pathlib import Path
 
 from regretless.base.files import write_json
@@ -29,17 +30,19 @@ def reproduce_into(
     """Run the paper `name`, or "all" of them, and write the results. Return the top page's path."""
     out, joint = Path(out), name == "all"
     folders = {paper: out / paper if joint else out for paper in papers_named(name)}
-    # Every folder is checked first, so that a refusal never comes after minutes of work.
-    for folder in (out, *folders.values()):
-        OutputFolder(folder, outputs=("report.html", CLAIMS), overwrite=overwrite)
-    found = {}
-    for paper, folder in folders.items():
-        starting(paper)
-        found[paper] = reproduce(paper, data=data, quick=quick)
-        _write(found[paper], folder, quick)
-        finished(found[paper].claims)
-    if joint:
-        _write(index_of(found, quick=quick), out, quick)
+    with ExitStack() as locks:
+        # Every folder is checked first, so that a refusal never comes after minutes of work.
+        for folder in dict.fromkeys((out, *folders.values())):
+            checked = OutputFolder(folder, outputs=("report.html", CLAIMS), overwrite=overwrite)
+            locks.enter_context(checked.locked())
+        found = {}
+        for paper, folder in folders.items():
+            starting(paper)
+            found[paper] = reproduce(paper, data=data, quick=quick)
+            _write(found[paper], folder, quick)
+            finished(found[paper].claims)
+        if joint:
+            _write(index_of(found, quick=quick), out, quick)
     return out / "report.html"
 
 

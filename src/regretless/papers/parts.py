@@ -5,9 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from regretless.base.arrays import Floats, Ints
+from regretless.evaluation.theorems.theorem import Theorem
 from regretless.experiments.sweep.outcome import Estimate, Outcome
 from regretless.papers.claims import Claim, Reproduction, Statement, tally
-from regretless.report.document import Document, Lines, Notice, Section, Series
+from regretless.report.document import Bullets, Document, Figure, Lines, Notice, Section, Series
 
 
 @dataclass(frozen=True)
@@ -23,7 +25,7 @@ def part_not_run(title: str, statements: Sequence[Statement], why: str) -> Part:
 
 def joined(title: str, source: str, parts: Sequence[Part]) -> Reproduction:
     claims = [claim for part in parts for claim in part.claims]
-    lead = f"{source}, run again. {len(claims)} claims ({tally(claims)})."
+    lead = f"{source}, run again. {tally(claims)}"
     return Reproduction(Document(title, lead, [part.section for part in parts]), claims)
 
 
@@ -51,9 +53,38 @@ def mean_curves(
     )
 
 
+def beside_bound(
+    statement: Statement, rounds: Ints, measured: Floats, bound: Floats, *, y_label: str, title: str
+) -> tuple[Claim, Lines]:
+    """Judge and draw a curve that a theorem bounds. `bound` has an entry for every round."""
+    limit = bound[rounds - 1]
+    words = f"{y_label.lower()} {figure_of(measured[-1])} after {rounds[-1]:,} rounds, against a "
+    words += f"bound of {figure_of(limit[-1])}"
+    if (above := rounds[measured > limit]).size:
+        words += f"; first above it in round {above[0]:,}"
+    positive = np.where(measured > 0, measured, np.nan)
+    series = [Series("measured", rounds, positive), Series("bound", rounds, limit, dashed=True)]
+    panel = Lines(
+        series, x_label="Round t", y_label=y_label, title=title, x_scale="log", y_scale="log"
+    )
+    return statement.judged(np.all(measured <= limit), words), panel
+
+
+def theorem_part(
+    about: Sequence[str], theorems: Sequence[Theorem], compared: Sequence[tuple[Claim, Lines]]
+) -> Part:
+    """Gather the results of `beside_bound`, with the theorems' constants and notes."""
+    claims, panels = zip(*compared, strict=True)
+    constants = [f"Constants of {each.source}: {listed(each.constants)}." for each in theorems]
+    notes = dict.fromkeys(note for theorem in theorems for note in theorem.notes)
+    figure = Figure("theorems", "Each bound, dashed, beside the measured curve.", panels)
+    return Part(Section("The theorems", [*about, figure, Bullets([*constants, *notes])]), claims)
+
+
 def figure_of(value: float) -> str:
     """Write a number to three significant digits."""
-    return f"{value:,.0f}" if 999 < abs(value) < 1e9 else f"{value:.3g}".replace("-", "−")
+    text = f"{value:,.0f}" if 999 < abs(value) < 1e7 else f"{value:.3g}"
+    return text.replace("e+0", "e").replace("e+", "e").replace("-", "−")
 
 
 def with_margin(estimate: Estimate) -> str:

@@ -9,6 +9,13 @@ import numpy as np
 from regretless.base.arrays import Floats, Ints
 from regretless.experiments.sweep.outcome import estimate
 
+ALIKE = 1.25
+"""The largest ratio that still counts as "negligible", "similar" or "the same"."""
+VANISHES = (
+    "ends below half of its value after a tenth of the run, and falls by a tenth or more in the "
+    "second half"
+)
+
 
 def first_round_below(rounds: Ints, curve: Floats, level: float) -> float:
     """Return the first round, from the curve's peak on, in which it is at most `level`.
@@ -17,6 +24,11 @@ def first_round_below(rounds: Ints, curve: Floats, level: float) -> float:
     """
     below = np.flatnonzero((curve <= level) & (np.arange(len(curve)) >= np.argmax(curve)))
     return float(rounds[below[0]]) if below.size else math.inf
+
+
+def median_round_below(rounds: Ints, curves: Floats, level: float) -> float:
+    """Return the round by which more than half of some curves have reached `level`."""
+    return sorted(first_round_below(rounds, curve, level) for curve in curves)[len(curves) // 2]
 
 
 def largest_from(rounds: Ints, curve: Floats, first: float) -> float:
@@ -29,8 +41,23 @@ def growth(rounds: Ints, curve: Floats, since: float) -> float:
     return float(curve[-1] / np.interp(since * rounds[-1], rounds, curve))
 
 
+def vanishes(rounds: Ints, curve: Floats) -> bool:
+    """Say whether an average heads for 0, as `VANISHES` puts it, and has not settled above it."""
+    return growth(rounds, curve, since=0.1) < 0.5 and growth(rounds, curve, since=0.5) <= 0.9
+
+
+def alike(values: Iterable[float]) -> bool:
+    each = np.array([*values])
+    return bool(np.isfinite(each).all() and each.max() <= ALIKE * each.min())
+
+
 def falling(values: Iterable[float]) -> bool:
-    return all(later < earlier for earlier, later in pairwise(values))
+    """Say whether each value is below the one before. A "never", which is infinite, fails."""
+    return all(later < earlier < math.inf for earlier, later in pairwise(values))
+
+
+def surely_falling(trials: Iterable[Floats]) -> bool:
+    return all(surely_above(earlier, later) for earlier, later in pairwise(trials))
 
 
 def surely_above(higher: Floats, lower: Floats) -> bool:

@@ -5,7 +5,16 @@ import numpy as np
 from regretless.base.arrays import Floats
 from regretless.experiments.sweep import Outcome
 from regretless.papers.constrained import robots
-from regretless.papers.constrained.runs import COUPLED, DELTA, PAPER, Chosen, Runs, Size, accuracies
+from regretless.papers.constrained.runs import (
+    COUPLED,
+    DELTA,
+    PAPER,
+    Chosen,
+    Runs,
+    Size,
+    accuracies,
+    own_terrain_accuracies,
+)
 from regretless.papers.constrained.textures import BANDS, TILE, Textures
 from regretless.papers.constrained.verdicts import largest_fit
 from regretless.report import document as doc
@@ -47,9 +56,12 @@ def _settings(size: Size) -> list[doc.Element]:
                 "A round is one Euler step. The constraint is on the mean loss of its 24 patches, "
                 "and the classifiers are unbounded.",
                 "In the paper's setting, weights start uniform on [−1, 1], so that there is a "
-                "disagreement to remove. In ours they start at 0.",
+                "disagreement to remove. Its claims about agreement are also judged from a start "
+                "at 0, which is the start of our own settings.",
                 "Accuracy is that of a robot's last classifier, on equally many test patches of "
-                "both terrains.",
+                "both terrains. The paper's figure 5 speaks of robots that observe grass or "
+                "pavement, so its setting is also scored on the terrain that each robot ends on. "
+                "That says nothing of a terrain that the robot has not seen.",
             ]
         ),
     ]
@@ -94,19 +106,25 @@ def _features(textures: Textures, components: Floats) -> list[doc.Element]:
 
 
 def _disagreement(runs: Runs) -> list[doc.Element]:
-    apart = runs.distances[0].T
-    panel = doc.Lines(
-        [doc.Series("Each robot", np.arange(1, apart.shape[1] + 1), apart)],
-        x_label=_TIME,
-        y_label="Mean distance to neighbours",
-        x_scale="log",
-        y_scale="log",
-        references=[doc.Reference("√γ", PAPER.proximity**0.5)],
-    )
+    panels = [
+        doc.Lines(
+            [
+                doc.Series(
+                    "Each robot", np.arange(1, each.distances.shape[1] + 1), each.distances[0].T
+                )
+            ],
+            x_label=_TIME,
+            y_label="Mean distance to neighbours",
+            title=start.capitalize(),
+            x_scale="log",
+            references=[doc.Reference("√γ", PAPER.proximity**0.5)],
+        )
+        for start, each in runs.agreement.items()
+    ]
     blocks: list[doc.Element] = [
         "Robots within √γ of each other do not raise their multipliers μ. A scattered start does, "
         "and that pulls them together. Once μ has drained away, they drift apart again.",
-        doc.Figure("disagreement", "The paper's setting, first trial (figure 3).", [panel]),
+        doc.Figure("disagreement", "The paper's setting, first trial (figure 3).", panels),
     ]
     if runs.normal_start_diverges:
         warning = (
@@ -155,9 +173,18 @@ def _accuracy(runs: Runs, size: Size) -> list[doc.Element]:
         f"Our feasible variant (δ = {runs.feasible_delta:g})": runs.feasible,
         described("Our best", runs.best): runs.best.outcome,
     }
-    rows = [[name, *(f"{x:.1%}" for x in _shares(each))] for name, each in settings.items()]
+    rows: list[list[doc.Cell]] = [
+        [name, *(f"{x:.1%}" for x in _shares(each))] for name, each in settings.items()
+    ]
+    own = own_terrain_accuracies(runs)
+    spread = (f"{x:.1%}" for x in (own.min(), own.mean(), own.max()))
+    rows.insert(1, ["The paper's setting, on each robot's own terrain", *spread, None, None])
     header = ("Setting", "Worst robot", "Mean", "Best robot", "Grass", "Pavement")
-    panels = [_bars(runs.paper, "The paper's setting"), _bars(runs.best.outcome, "Our best")]
+    panels = [
+        _bars(own, "The paper's setting, own terrain"),
+        _bars(accuracies(runs.paper), "The paper's setting, both terrains"),
+        _bars(accuracies(runs.best.outcome), "Our best, both terrains"),
+    ]
     caption = "Each robot's test accuracy: its mean over trials, lowest and highest (figure 5)."
     return [
         "Our features add up the absolute values of a patch's codes, where the paper's let signs "
@@ -175,13 +202,13 @@ def _shares(outcome: Outcome) -> list[float]:
     return [both.min(), both.mean(), both.max(), *outcome.scores["accuracy"].mean(axis=(0, 1))]
 
 
-def _bars(outcome: Outcome, title: str) -> doc.Bars:
-    shares = 100 * accuracies(outcome)
+def _bars(by_trial: Floats, title: str) -> doc.Bars:
+    shares = 100 * by_trial
     return doc.Bars(
         [str(robot + 1) for robot in range(robots.ROBOTS)],
         [doc.BarGroup("Accuracy", shares.mean(0), low=shares.min(0), high=shares.max(0))],
         x_label="Robot",
         y_label="Test accuracy (%)",
         title=title,
-        references=[doc.Reference("The paper's 70%", 70), doc.Reference("Our aim, 80%", 80)],
+        references=[doc.Reference("The paper's 70%", 70)],
     )

@@ -20,6 +20,7 @@ from regretless.runs.single_run import run
 DELTA = 0.001
 PAPER = ConstrainedSaddlePoint(step=Step(0.02, 0.0), proximity=10.0)
 COUPLED = replace(PAPER, proximity=0.001, capped=True)
+SCATTERED, AT_ZERO = "from a scattered start", "from a start at 0"
 _CHOOSING_SEED = 1
 
 
@@ -49,10 +50,20 @@ class Chosen(NamedTuple):
     step: float
 
 
+class Agreement(NamedTuple):
+    """Both are [trials, rounds + 1, robots]."""
+
+    distances: Floats
+    """The mean distance to a robot's neighbours."""
+    norms: Floats
+
+
 class Runs(NamedTuple):
     paper: Outcome
-    distances: Floats
-    """[trials, rounds + 1, robots]: the mean distance to a robot's neighbours."""
+    ends_on_pavement: Floats
+    """[trials, robots]: 1 for a robot that stands on pavement in the last round, else 0."""
+    agreement: dict[str, Agreement]
+    """By reading of the start."""
     normal_start_diverges: int | None
     least_violation: float
     """On every walk, every classifier's loss on some batch exceeds δ by this much."""
@@ -70,7 +81,8 @@ def run_all(textures: Textures, size: Size) -> Runs:
     delta = math.ceil(100 * max(feasibility.reachable(walk)[0] for walk in ours)) / 100
     return Runs(
         paper=paper,
-        distances=np.array([_distances(walk, start) for walk in walks]),
+        ends_on_pavement=np.array([walk.on_pavement[-1] for walk in walks], float),
+        agreement={SCATTERED: _agreement(walks, start), AT_ZERO: _agreement(walks, None)},
         normal_start_diverges=_divergence_from_normal_start(walks[0]),
         least_violation=min(map(feasibility.unreachable_below, walks)) - DELTA,
         feasible=_reported(textures.sizes, size, delta, COUPLED, measures=["fit"]),
@@ -129,17 +141,28 @@ def accuracies(outcome: Outcome) -> Floats:
     return shares
 
 
-def _distances(walk: Walk, start: Floats) -> Floats:
-    network, problem = robot_network(), sparse_classifier(walk, DELTA)
-    x = run(problem, network, PAPER, start=start, measures=[], keep_decisions=True).decisions
+def own_terrain_accuracies(runs: Runs) -> Floats:
+    """Return [trials, robots] in the paper's setting, on the terrain that each robot ends on."""
+    grass, pavement = np.moveaxis(runs.paper.scores["accuracy"], -1, 0)
+    shares: Floats = np.where(runs.ends_on_pavement, pavement, grass)
+    return shares
+
+
+def _agreement(walks: Sequence[Walk], start: Floats | None) -> Agreement:
+    network, trials = robot_network(), []
     neighbours = [network.senders[network.receivers == robot] for robot in range(ROBOTS)]
-    apart = [np.linalg.norm(x[:, near] - x[:, [i]], axis=-1) for i, near in enumerate(neighbours)]
-    return np.column_stack([each.mean(axis=1) for each in apart])
+    for walk in walks:
+        problem = sparse_classifier(walk, DELTA)
+        x = run(problem, network, PAPER, start=start, measures=[], keep_decisions=True).decisions
+        apart = [np.linalg.norm(x[:, js] - x[:, [i]], axis=-1) for i, js in enumerate(neighbours)]
+        distances = np.column_stack([each.mean(axis=1) for each in apart])
+        trials.append((distances, np.linalg.norm(x, axis=-1)))
+    return Agreement(*np.swapaxes(trials, 0, 1))
 
 
 def _divergence_from_normal_start(walk: Walk) -> int | None:
     try:
-        _distances(walk, np.random.default_rng(0).normal(size=(ROBOTS, ATOMS)))
+        _agreement([walk], np.random.default_rng(0).normal(size=(ROBOTS, ATOMS)))
     except DivergedError as error:
         return error.round
     return None

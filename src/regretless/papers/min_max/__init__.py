@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from regretless.papers.claims import Reproduction, tally
-from regretless.papers.min_max import report, runs, verdicts
+from regretless.papers.min_max import bounds, report, runs, verdicts
 from regretless.report.document import Document
 
 _TITLE = "Online min-max optimisation: tracking a target"
@@ -16,6 +16,9 @@ def reproduce(data: Path | None, quick: bool) -> Reproduction:
     """Run the tracking experiments, which read no data files."""
     size = runs.QUICK if quick else runs.FULL
     found = runs.run_all(size)
-    claims = verdicts.claims_of(found)
-    lead = f"{_SOURCE}, run again. {len(claims)} claims ({tally(claims)})."
-    return Reproduction(Document(_TITLE, lead, report.sections_of(found, size)), claims)
+    theorems = bounds.bounds_part(size)
+    claims = [*verdicts.claims_of(found), *theorems.claims]
+    sections = [*report.sections_of(found, size), theorems.section]
+    return Reproduction(
+        Document(_TITLE, f"{_SOURCE}, run again. {tally(claims)}", sections), claims
+    )

@@ -8,13 +8,14 @@ from regretless.experiments.problems.tracking_network import tracking_network
 from regretless.experiments.sweep import Outcome, Results
 from regretless.experiments.sweep.figures import curve_panel
 from regretless.experiments.sweep.outcome import Estimate
-from regretless.papers.min_max.runs import AGENTS, Comparison, Geometries, Runs, Size
-from regretless.papers.min_max.verdicts import ENVELOPES
+from regretless.papers.min_max.runs import AGENTS, ALL_TUNED, Comparison, Geometries, Runs, Size
+from regretless.papers.min_max.verdicts import ENVELOPES, averages
 from regretless.papers.parts import figure_of, tuned, with_margin
 from regretless.report import document as doc
 
 _REGRET, _GAP = "network_regret", "duality_gap"
 _Y_LABELS = {_REGRET: "Global ADSPR", _GAP: "Duality gap / t"}
+_PARTS = {"regret_x": "x's error", "regret_y": "y's error"}
 
 
 def sections_of(runs: Runs, size: Size) -> list[doc.Section]:
@@ -44,8 +45,10 @@ def _settings(size: Size) -> list[doc.Element]:
     return [
         "ADSPR is the paper's measure: an agent's dynamic saddle point regret, divided by t. We "
         "average it over trials before taking its size. Errors in x raise it and errors in y lower "
-        "it, so they can cancel. Comparisons therefore also show the first agent's duality gap, in "
-        "which they cannot. Bands are 95% intervals over trials.",
+        "it, so they can cancel. The geometries are therefore also shown by signed parts: x's "
+        "error F(x, y*) − F(x*, y*), which is at least 0, and y's error F(x*, y) − F(x*, y*), "
+        "which is at most 0. Figure 8 also shows the first agent's duality gap. Bands are "
+        "95% intervals over trials.",
         "From the paper: 10 agents, d = 6, the boxes and the loss's coefficients. It leaves the "
         "rest open:",
         doc.Bullets(
@@ -53,8 +56,10 @@ def _settings(size: Size) -> list[doc.Element]:
                 f"Rounds: {size.rounds:,}. Trials: {size.trials}. Decisions start at the point of "
                 "the domain nearest to 0.",
                 "Steps are given only for figure 8: 3 / t^0.35 in x and 15 / t^0.4 in y. We use "
-                "them throughout, unless a step is said to be tuned.",
-                f"Tuning uses other trials ({size.tuning_trials}), and tries the scales "
+                "them unless we say otherwise. That step in y is long for so small a box, and y's "
+                "error then hides x's, so figures 5 and 6 are repeated with 0.3 / √t in y.",
+                f"Tuning uses other trials ({size.tuning_trials}), scores three evenly spaced "
+                "agents, and tries the scales "
                 f"{', '.join(f'{scale:g}' for scale in size.scales)}.",
                 "Figures 5 to 8 have D = 1, and figures 5 to 7 no prediction. The step in y is "
                 "always Euclidean. Figure 3's values of D are ours.",
@@ -101,25 +106,47 @@ def _last(outcome: Outcome, measure: str) -> str:
     return with_margin(last) if np.isfinite(last.margin) else figure_of(last.mean)
 
 
-def _geometries(found: Geometries, name: str, about: str, number: int) -> list[doc.Element]:
-    def panels(results: Results, measure: str) -> list[doc.Lines]:
-        dimensions = results.values_of("problem")
-        return [_panel(results.where(problem=each), measure, title=each) for each in dimensions]
-
-    def labels(outcome: Outcome) -> list[str]:
-        return [outcome.labels["problem"], outcome.labels["algorithm"]]
-
-    regrets, gaps = found.same_steps
-    rows: list[list[doc.Cell]] = [
-        [*labels(regret), "the paper's", _last(regret, _REGRET), _last(gap, _GAP)]
-        for regret, gap in zip(regrets, gaps, strict=True)
+def _parts(results: Results, title: str) -> doc.Lines:
+    series = [
+        doc.Series(
+            f"{each.labels['algorithm']}, {name}",
+            each.rounds,
+            each.band(measure).mean / each.rounds,
+            dashed=measure == "regret_y",
+            colour=colour,
+        )
+        for colour, each in enumerate(results)
+        for measure, name in _PARTS.items()
     ]
-    rows += [[*labels(each), tuned(each), None, _last(each, _GAP)] for each in found.tuned]
-    header = ("Dimension", "Geometry", "Step in x", *_Y_LABELS.values())
-    caption = "Last values. A step suits geometries unequally, so the last two rows tune it."
+    return doc.Lines(
+        series, x_label="Round t", y_label="Signed part / t", title=title, x_scale="log"
+    )
+
+
+def _geometries(found: Geometries, name: str, about: str, number: int) -> list[doc.Element]:
+    def row(outcome: Outcome, steps: str) -> list[doc.Cell]:
+        parts = (float(averages(outcome, m).mean()) for m in (*_PARTS, "signed_regret"))
+        labels = outcome.labels["problem"], outcome.labels["algorithm"]
+        return [*labels, steps, _last(outcome, _REGRET), *parts]
+
+    readings = found.readings.items()
+    panels = [
+        _panel(results.where(problem=each), title=f"{each}, {steps}")
+        for steps, results in readings
+        for each in results.values_of("problem")
+    ]
+    largest = found.tuned.values_of("problem")[0]
+    parts = [_parts(each.where(problem=largest), steps.capitalize()) for steps, each in readings]
+    rows = [row(outcome, steps) for steps, results in readings for outcome in results]
+    rows += [row(each, f"0.3 / √t in y, and {tuned(each)}") for each in found.tuned]
+    header = ("Dimension", "Geometry", "Steps", "Global ADSPR", *_PARTS.values(), "Signed regret")
+    caption = (
+        "Last values, divided by T. The signed regret is the two errors plus their interaction. "
+        "One step is longer in one geometry than in another, so the last two rows tune it."
+    )
     return [
-        doc.Figure(name, f"{about} (figure {number}).", panels(regrets, _REGRET)),
-        doc.Figure(f"{name}-gap", "The same runs, by duality gap.", panels(gaps, _GAP)),
+        doc.Figure(name, f"{about} (figure {number}).", panels),
+        doc.Figure(f"{name}-parts", f"The signed parts of the same runs, at {largest}.", parts),
         doc.Table(header, rows, caption),
     ]
 
@@ -134,22 +161,36 @@ def _normalised(panel: doc.Lines) -> doc.Lines:
 
 
 def _baselines(found: Comparison, size: Size) -> list[doc.Element]:
+    chosen = {each.labels["algorithm"]: tuned(each) for each in found.tuning}
     rows = [
-        [regret.labels["algorithm"], tuned(regret), _last(regret, _REGRET), _last(gap, _GAP)]
-        for regret, gap in zip(*found, strict=True)
+        [
+            name,
+            chosen.get(name, "none"),
+            _last(found.gap.one(algorithm=name), _GAP),
+            *(_last(each.one(algorithm=name), _REGRET) for each in found.regret.values()),
+        ]
+        for name in found.gap.values_of("algorithm")
     ]
-    panels = [_normalised(_panel(found.regret)), _panel(found.gap, _GAP)]
+    header = ("Method", "Tuned step", "Duality gap / t, tuned")
+    panels = [
+        *(
+            _normalised(_panel(each, title="All tuned" if steps == ALL_TUNED else "None tuned"))
+            for steps, each in found.regret.items()
+        ),
+        _panel(found.gap, _GAP, title="All tuned"),
+    ]
     caption = (
         f"{size.many_agents} agents, by ADSPR over its first value (figure 8), and by duality gap."
     )
     return [
-        "Both proposed methods predict with B = P and have the paper's steps. Multi-DOSMD-CCO "
-        "makes 6 + ⌈4 / t^0.2⌉ exchanges. The baselines are our readings of this paper's "
-        "descriptions, and do not predict. The paper takes their steps from their own theory; we "
-        "give each the step with the least ADSPR, with a power out of "
-        f"{', '.join(f'{power:g}' for power in size.powers)}. SP-MD, SP-FTL and FW-SPO are one "
-        "agent that sees the sum of all losses, so the scales tried are divided by "
-        f"{size.many_agents}. SP-FTL has no step, and sees no gradient noise.",
+        "Both proposed methods predict with B = P. Multi-DOSMD-CCO makes 6 + ⌈4 / t^0.2⌉ "
+        "exchanges. The baselines are our readings of this paper's descriptions, and do not "
+        "predict. The paper takes their steps from their own theory, and does not state them. We "
+        "treat all methods alike, in two readings. In the first, each has the step with the least "
+        "ADSPR, for x and y alike, with a power out of "
+        f"{', '.join(f'{power:g}' for power in size.powers)}. In the second, each has the paper's "
+        "steps. SP-MD, SP-FTL and FW-SPO are one agent that sees the sum of all losses, so their "
+        f"steps are divided by {size.many_agents}. SP-FTL has no step, and sees no gradient noise.",
         doc.Figure("baselines", caption, panels),
-        doc.Table(("Method", "Step", *_Y_LABELS.values()), rows, "Last values."),
+        doc.Table((*header, *(f"ADSPR {steps}" for steps in found.regret)), rows, "Last values."),
     ]

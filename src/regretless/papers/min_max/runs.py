@@ -1,4 +1,4 @@
-"""The tracking experiments. Each gives the paper's regret and, for comparisons, the duality gap."""
+"""The tracking experiments. Comparisons also keep measures in which errors cannot cancel."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -22,6 +22,10 @@ EUCLIDEAN, P_NORM, ENTROPY = "Euclidean", "p-norm", "KL divergence"
 SINGLE, MULTIPLE = "DOSMD-CCO", "Multi-DOSMD-CCO"
 _MOTION = TargetMotion()
 _PAPER = MirrorDescentAscent(step=Step(3.0, 0.35), step_y=Step(15.0, 0.4))
+_SHORT_Y = replace(_PAPER, step_y=Step(0.3, 0.5))
+FIGURE_8_STEPS, SHORT_Y_STEP = "with figure 8's steps", "with a step of 0.3 / √t in y"
+ALL_TUNED, NONE_TUNED = "with every method tuned", "with figure 8's steps for every method"
+_SCORED_IN_TUNING = 3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,7 +38,7 @@ class Size:
     scales: Sequence[float]
     """The scales of a step that tuning tries."""
     powers: Sequence[float]
-    """The powers of a baseline's step that tuning tries."""
+    """The powers of a step that tuning tries in figure 8."""
 
 
 FULL = Size(
@@ -48,7 +52,7 @@ FULL = Size(
 )
 QUICK = Size(
     rounds=128,
-    trials=1,
+    trials=5,
     tuning_trials=1,
     dimensions=(6,),
     many_agents=AGENTS,
@@ -58,15 +62,18 @@ QUICK = Size(
 
 
 class Comparison(NamedTuple):
-    regret: Results
+    regret: dict[str, Results]
+    """By reading of the steps."""
     gap: Results
-    """The first agent's alone, since it takes a solve for each agent and round."""
+    """Of the tuned methods' first agent, since it takes a solve for each agent and round."""
+    tuning: Results
 
 
 class Geometries(NamedTuple):
-    same_steps: Comparison
+    readings: dict[str, Results]
+    """By reading of the steps, which both geometries share."""
     tuned: Results
-    """The duality gap in the largest dimension, with each geometry at its best step in x."""
+    """In the largest dimension, with each geometry at the step in x that gives x least error."""
 
 
 class Runs(NamedTuple):
@@ -100,11 +107,6 @@ def _run(size: Size, games: Any, methods: Mapping[str, Any], agents: int, **more
     return run_experiment(Experiment(games, tracking_network(agents), methods, **options))
 
 
-def _gaps(size: Size, games: Any, methods: Mapping[str, Any], agents: int) -> Results:
-    gap = "duality_gap"
-    return _run(size, games, methods, agents, measures=[gap], objective=gap, scored=[0])
-
-
 def _noise(size: Size) -> Results:
     games = {
         f"D = {variance}": tracking_game(rounds=size.rounds, gradient_noise=variance**0.5)
@@ -127,12 +129,36 @@ def _geometries(
         )
         for d in size.dimensions
     }
-    methods = {EUCLIDEAN: _PAPER, name: replace(_PAPER, geometry=geometry)}
-    tuned = {key: Method(each, tune={"step.scale": size.scales}) for key, each in methods.items()}
-    return Geometries(
-        Comparison(_run(size, games, methods, AGENTS), _gaps(size, games, methods, AGENTS)),
-        _gaps(size, dict([*games.items()][-1:]), tuned, AGENTS),
+    methods = {
+        reading: {EUCLIDEAN: steps, name: replace(steps, geometry=geometry)}
+        for reading, steps in ((FIGURE_8_STEPS, _PAPER), (SHORT_Y_STEP, _SHORT_Y))
+    }
+    # One experiment for both readings solves each round's saddle point only once.
+    together = {str((r, key)): each for r, pair in methods.items() for key, each in pair.items()}
+    measures = ["regret", "regret_x"]
+    found = _run(size, games, together, AGENTS, measures=measures)
+    tuned = _run(
+        size,
+        dict([*games.items()][-1:]),
+        methods[SHORT_Y_STEP],
+        AGENTS,
+        tune={"step.scale": size.scales},
+        objective="regret_x",
+        measures=measures,
+        scored=_SCORED_IN_TUNING,
     )
+    return Geometries({r: _reading(found, r, [*pair]) for r, pair in methods.items()}, tuned)
+
+
+def _reading(found: Results, reading: str, names: Sequence[str]) -> Results:
+    """Pick the methods that are labelled (reading, name), and label them by name alone."""
+    labels = {str((reading, name)): name for name in names}
+    outcomes = [
+        replace(each, labels=each.labels | {"algorithm": labels[each.labels["algorithm"]]})
+        for each in found
+        if each.labels["algorithm"] in labels
+    ]
+    return Results(found.experiment, outcomes)
 
 
 def _gossip(size: Size) -> Results:
@@ -143,26 +169,41 @@ def _gossip(size: Size) -> Results:
 
 
 def _baselines(size: Size) -> Comparison:
-    """Give the paper's methods its steps, and each baseline its best by the paper's measure."""
+    """Treat all methods alike: tune each on the same grid, or give each the paper's steps."""
     agents = size.many_agents
     game = tracking_game(agents=agents, rounds=size.rounds)
     alone: dict[str, Any] = {"problem": centralised(game), "network": Network.isolated(1)}
-
-    def steps(divisor: int) -> dict[str, Any]:
-        return {"step.scale": [each / divisor for each in size.scales], "step.power": size.powers}
-
-    predicting = replace(_PAPER, prediction=_MOTION)
+    predicting = MirrorDescentAscent(prediction=_MOTION)
     methods = {
         SINGLE: Method(predicting),
         MULTIPLE: Method(replace(predicting, gossip_steps=falling_gossip)),
-        "DOS-SPO": Method("dos_spo", tune=steps(1)),
-        "SP-MD": Method("sp_md", tune=steps(agents), **alone),
+        "DOS-SPO": Method("dos_spo"),
+        "SP-MD": Method("sp_md", **alone),
         "SP-FTL": Method("sp_ftl", **alone),
-        "FW-SPO": Method("fw_spo", tune=steps(agents), **alone),
+        "FW-SPO": Method("fw_spo", **alone),
     }
-    regret = _run(size, game, methods, agents)
-    chosen = {
-        name: replace(method, algorithm=regret.one(algorithm=name).algorithm, tune={})
-        for name, method in methods.items()
+    to_tune, untuned = {}, dict(methods)
+    for name, method in methods.items():
+        # A central method's gradient is the sum of all agents'.
+        divisor = 1 if method.network is None else agents
+        steps: dict[str, Any] = {
+            "step": Step(3.0 / divisor, 0.35),
+            "step_y": Step(15.0 / divisor, 0.4),
+        }
+        if steps := {key: step for key, step in steps.items() if hasattr(method.built, key)}:
+            untuned[name] = replace(method, algorithm=replace(method.built, **steps))
+            scales = [scale / divisor for scale in size.scales]
+            to_tune[name] = replace(method, tune={"step.scale": scales, "step.power": size.powers})
+    tuning = _run(size, game, to_tune, agents, trials=1, scored=_SCORED_IN_TUNING)
+    tuned = methods | {
+        name: replace(methods[name], algorithm=tuning.one(algorithm=name).algorithm)
+        for name in to_tune
     }
-    return Comparison(regret, _gaps(size, game, chosen, agents))
+    readings = {ALL_TUNED: tuned, NONE_TUNED: untuned}
+    together = {str((r, key)): each for r, some in readings.items() for key, each in some.items()}
+    found = _run(size, game, together, agents)
+    return Comparison(
+        {reading: _reading(found, reading, [*methods]) for reading in readings},
+        _run(size, game, tuned, agents, measures=["duality_gap"], scored=[0]),
+        tuning,
+    )

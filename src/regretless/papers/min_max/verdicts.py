@@ -1,15 +1,15 @@
 """The paper's claims about its tracking game, and the rules that decide them."""
 
-from collections.abc import Mapping
 from functools import partial
 
 import numpy as np
 
+from regretless.base.arrays import Floats
 from regretless.experiments.sweep import Outcome, Results
-from regretless.papers.claims import Claim, Statement
+from regretless.papers import rules
+from regretless.papers.claims import OPEN_SETTING, Claim, Finding, Statement
 from regretless.papers.min_max.runs import EUCLIDEAN, MULTIPLE, SINGLE, Runs
-from regretless.papers.parts import listed
-from regretless.papers.rules import falling, surely_above
+from regretless.papers.parts import figure_of, listed
 
 ENVELOPES = {
     "Upper envelope": "upper_regret",
@@ -17,142 +17,165 @@ ENVELOPES = {
     "Lower envelope": "lower_regret",
 }
 _EARLY = 100
-_GAP = "duality_gap"
-_Statement = partial(Statement, "min-max")
+_REGRET = "network_regret"
+_NAMES = {_REGRET: "ADSPR", "regret_x": "x's error / t", "duality_gap": "duality gap / t"}
+_says = partial(Statement, "min-max")
+_ours = partial(_says, reported="not in the paper", kind="ours")
+_SURELY = "with 95% confidence"
 
-CONVERGES = _Statement(
-    "The average regret converges under gradient noise",
-    "its envelopes and its mean over agents all fall (figure 2)",
-    "at D = 1, each of the three ends below half of its value at T / 10",
+CONVERGES = _says(
+    "The average regret converges under gradient noise (figure 2)",
+    "its envelopes and its mean over agents all fall",
+    f"at D = 1, each of the three {rules.VANISHES}",
 )
-NOISE = _Statement(
-    "More gradient noise gives more regret",
-    "exact gradients are best, and larger D is worse (figure 3)",
-    "the last ADSPR rises with every increase of D",
+NOISE = _says(
+    "More gradient noise gives more regret (figure 3)",
+    "exact gradients are best, and larger D is worse",
+    f"the last ADSPR rises with every increase of D, {_SURELY}",
 )
-PREDICTION = _Statement(
-    "Predicting the target's motion helps",
-    "B = P beats no prediction, with exact gradients (figure 4)",
-    "the last ADSPR is lower with the prediction",
+PREDICTION = _says(
+    "Predicting the target's motion helps (figure 4)",
+    "B = P beats no prediction, with exact gradients",
+    f"the last ADSPR is lower with the prediction, {_SURELY}",
 )
-EUCLIDEAN_EARLY = _Statement(
-    "Euclidean steps beat p-norm steps early on",
-    "in the early stage, for d = 6, 12 and 18 (figure 5)",
-    f"at round {_EARLY}, the Euclidean ADSPR is lower in every dimension",
+EUCLIDEAN_EARLY = _says(
+    "Euclidean steps beat p-norm steps early on (figure 5)",
+    "in the early stage, for d = 6, 12 and 18",
+    f"at round {_EARLY}, the Euclidean ADSPR is lower in every dimension, {_SURELY}",
 )
-P_NORM_LATE = _Statement(
-    "p-norm steps beat Euclidean steps later",
-    "especially after T = 1,200, for d = 6, 12 and 18 (figure 5)",
-    "with the same steps, the p-norm's last ADSPR is lower in every dimension",
+P_NORM_LATE = _says(
+    "p-norm steps beat Euclidean steps later (figure 5)",
+    "especially after T = 1,200, for d = 6, 12 and 18",
+    f"the p-norm's last ADSPR is lower in every dimension, {_SURELY}",
 )
-P_NORM_TUNED = _Statement(
-    "Our check: p-norm steps also win by duality gap, with each step tuned",
-    "not in the paper",
-    "in the largest dimension, the p-norm's last duality gap is lower with 95% confidence",
+ENTROPY = _says(
+    "On the simplex, KL steps beat Euclidean steps (figure 6)",
+    "better for d = 6, 12 and 18",
+    f"KL's last ADSPR is lower in every dimension, {_SURELY}",
 )
-ENTROPY = _Statement(
-    "On the simplex, KL steps beat Euclidean steps",
-    "better for d = 6, 12 and 18 (figure 6)",
-    "with the same steps, KL's last ADSPR is lower in every dimension",
+_TUNED_RULE = f"in the largest dimension, their last error in x is lower, {_SURELY}"
+_LENGTH = "one step is longer in one geometry than in another, and tuning removes that difference"
+P_NORM_TUNED = _ours(
+    "Ours: p-norm steps also win when each geometry has its best step",
+    rule=_TUNED_RULE,
+    cause=OPEN_SETTING,
+    explanation=_LENGTH,
 )
-ENTROPY_TUNED = _Statement(
-    "Our check: KL steps also win by duality gap, with each step tuned",
-    "not in the paper",
-    "in the largest dimension, KL's last duality gap is lower with 95% confidence",
+ENTROPY_TUNED = _ours(
+    "Ours: KL steps also win when each geometry has its best step",
+    rule=_TUNED_RULE,
+    cause=OPEN_SETTING,
+    explanation=_LENGTH,
 )
-GOSSIP = _Statement(
-    "More exchanges a round give less regret",
-    "K = 1, 3 and 6 + ⌈4 / t^0.2⌉ improve in that order (figure 7)",
-    "the last ADSPR falls in that order",
+GOSSIP = _says(
+    "More exchanges a round give less regret (figure 7)",
+    "K = 1, 3 and 6 + ⌈4 / t^0.2⌉ improve in that order",
+    f"the last ADSPR falls in that order, {_SURELY}",
 )
-BASELINES = _Statement(
-    "Both proposed methods beat the four baselines",
-    "better than DOS-SPO, SP-MD, SP-FTL and FW-SPO (figure 8)",
-    "both end with a lower ADSPR than every baseline",
+BASELINES = _says(
+    "Both proposed methods beat the four baselines (figure 8)",
+    "better than DOS-SPO, SP-MD, SP-FTL and FW-SPO",
+    f"both end with a lower ADSPR than every baseline, {_SURELY}",
 )
-BASELINES_BY_GAP = _Statement(
-    "Our check: both also beat the four baselines by duality gap",
-    "not in the paper",
-    "both end with a lower average duality gap than every baseline",
+BASELINES_BY_GAP = _ours(
+    "Ours: with every method tuned, both also beat the baselines by duality gap",
+    rule=f"both end with a lower average duality gap than every baseline, {_SURELY}",
 )
-LEADER = _Statement(
-    "SP-FTL does not converge",
-    "its regret cannot converge (figure 8)",
-    "its ADSPR ends at half of its value at T / 10, or more",
+LEADER = _says(
+    "SP-FTL does not converge (figure 8)",
+    "its regret cannot converge",
+    "its ADSPR ends at 0.9 times its value halfway, or more",
 )
 
 
-def average(outcome: Outcome, measure: str = "network_regret", t: int | None = None) -> float:
-    """Return a sum over the rounds up to t, or over all of them, divided by their number."""
-    averages = outcome.band(measure).mean / outcome.rounds
-    return float(np.interp(t or outcome.rounds[-1], outcome.rounds, averages))
+def averages(outcome: Outcome, measure: str = _REGRET, t: int | None = None) -> Floats:
+    """Return each trial's sum up to round t, or to the end, over the rounds and agents.
+
+    The paper averages regret over trials inside its bars, so each agent's takes the mean's sign.
+    """
+    at = np.searchsorted(outcome.rounds, t or outcome.rounds[-1])
+    if measure == _REGRET:
+        signed = outcome.curves["signed_regret"][:, at]
+        sums = np.mean(signed * np.sign(signed.mean(axis=0)), axis=1)
+    else:
+        sums = outcome.curve(measure)[:, at]
+    means: Floats = sums / outcome.rounds[at]
+    return means
 
 
 def claims_of(runs: Runs) -> list[Claim]:
-    noise, prediction = _lasts(runs.noise, "problem"), _lasts(runs.prediction, "algorithm")
-    gossip = _lasts(runs.gossip, "algorithm")
+    p_norm, entropy = runs.p_norm.readings.items(), runs.entropy.readings.items()
+    baselines = runs.baselines.regret
     return [
         _converges(runs.noise.one(problem="D = 1")),
-        NOISE.judged(falling(reversed(noise.values())), listed(noise)),
-        PREDICTION.judged(falling(prediction.values()), listed(prediction)),
-        _geometry(EUCLIDEAN_EARLY, runs.p_norm.same_steps.regret, t=_EARLY, euclidean_wins=True),
-        _geometry(P_NORM_LATE, runs.p_norm.same_steps.regret),
-        _tuned_geometry(P_NORM_TUNED, runs.p_norm.tuned),
-        _geometry(ENTROPY, runs.entropy.same_steps.regret),
-        _tuned_geometry(ENTROPY_TUNED, runs.entropy.tuned),
-        GOSSIP.judged(falling(gossip.values()), listed(gossip)),
-        _baselines(BASELINES, _lasts(runs.baselines.regret, "algorithm")),
-        _baselines(BASELINES_BY_GAP, _lasts(runs.baselines.gap, "algorithm", _GAP)),
-        _leader(runs.baselines.regret.one(algorithm="SP-FTL")),
+        NOISE.judged(*_ordered(runs.noise, "problem", rising=True)),
+        PREDICTION.judged(*_ordered(runs.prediction, "algorithm")),
+        *EUCLIDEAN_EARLY.judged_in(
+            {steps: _geometry(each, t=_EARLY, euclidean_wins=True) for steps, each in p_norm}
+        ),
+        *P_NORM_LATE.judged_in({steps: _geometry(each) for steps, each in p_norm}),
+        P_NORM_TUNED.judged(*_geometry(runs.p_norm.tuned, "regret_x")),
+        *ENTROPY.judged_in({steps: _geometry(each) for steps, each in entropy}),
+        ENTROPY_TUNED.judged(*_geometry(runs.entropy.tuned, "regret_x")),
+        GOSSIP.judged(*_ordered(runs.gossip, "algorithm")),
+        *BASELINES.judged_in({steps: _baselines(each) for steps, each in baselines.items()}),
+        BASELINES_BY_GAP.judged(*_baselines(runs.baselines.gap, "duality_gap")),
+        _leader(next(iter(baselines.values())).one(algorithm="SP-FTL")),
     ]
 
 
-def _lasts(results: Results, key: str, measure: str = "network_regret") -> dict[str, float]:
-    return {each.labels[key]: average(each, measure) for each in results}
+def _lasts(results: Results, key: str, measure: str = _REGRET) -> tuple[dict[str, Floats], str]:
+    lasts = {each.labels[key]: averages(each, measure) for each in results}
+    return lasts, f"{_NAMES[measure]}, {listed({k: float(v.mean()) for k, v in lasts.items()})}"
 
 
-def _fall(outcome: Outcome, measure: str) -> tuple[float, float]:
-    return average(outcome, measure, outcome.rounds[-1] // 10), average(outcome, measure)
+def _ordered(results: Results, key: str, *, rising: bool = False) -> Finding:
+    lasts, words = _lasts(results, key)
+    return Finding(rules.surely_falling([*lasts.values()][:: -1 if rising else 1]), words)
 
 
 def _converges(outcome: Outcome) -> Claim:
-    falls = {name: _fall(outcome, measure) for name, measure in ENVELOPES.items()}
-    measured = "; ".join(f"{name}: {a:.3g} to {b:.3g}" for name, (a, b) in falls.items())
-    return CONVERGES.judged(all(last < early / 2 for early, last in falls.values()), measured)
+    t = outcome.rounds
+    curves = {name: outcome.band(measure).mean / t for name, measure in ENVELOPES.items()}
+    falls = "; ".join(
+        f"{name}: {figure_of(c[-1] / rules.growth(t, c, since=0.1))} to {figure_of(c[-1])}"
+        for name, c in curves.items()
+    )
+    holds = all(rules.vanishes(t, curve) for curve in curves.values())
+    return CONVERGES.judged(holds, f"ADSPR from T / 10 to T, {falls}")
 
 
 def _leader(outcome: Outcome) -> Claim:
-    early, last = _fall(outcome, "network_regret")
-    return LEADER.judged(last >= early / 2, f"{early:.3g} at T / 10, and {last:.3g} at T")
+    curve = outcome.band(_REGRET).mean / outcome.rounds
+    share = rules.growth(outcome.rounds, curve, since=0.5)
+    measured = (
+        f"ADSPR {figure_of(curve[-1] / share)} halfway, and {figure_of(curve[-1])} at the end"
+    )
+    return LEADER.judged(share >= 0.9, measured)
 
 
 def _geometry(
-    statement: Statement,
-    results: Results,
-    measure: str = "network_regret",
-    *,
-    t: int | None = None,
-    euclidean_wins: bool = False,
-) -> Claim:
+    results: Results, measure: str = _REGRET, *, t: int | None = None, euclidean_wins: bool = False
+) -> Finding:
     pairs = {
-        problem: [average(each, measure, t) for each in results.where(problem=problem)]
+        problem: [averages(each, measure, t) for each in results.where(problem=problem)]
         for problem in results.values_of("problem")
     }
-    holds = all(falling(pair[::-1] if euclidean_wins else pair) for pair in pairs.values())
-    values = "; ".join(f"{b:.3g} against {a:.3g} at {name}" for name, (a, b) in pairs.items())
+    claimed = {name: pair[::-1] if euclidean_wins else pair for name, pair in pairs.items()}
+    sure = {name: rules.surely_falling(pair) for name, pair in claimed.items()}
+    unsure = [name for name, (a, b) in claimed.items() if a.mean() > b.mean() and not sure[name]]
+    values = "; ".join(
+        f"{figure_of(b.mean())} against {figure_of(a.mean())} at {name}"
+        + (" (within chance)" if name in unsure else "")
+        for name, (a, b) in pairs.items()
+    )
     other = results.values_of("algorithm")[1]
-    return statement.judged(holds, f"{other} against {EUCLIDEAN}: {values}")
+    return Finding(all(sure.values()), f"{_NAMES[measure]}, {other} against {EUCLIDEAN}: {values}")
 
 
-def _tuned_geometry(statement: Statement, results: Results) -> Claim:
-    """Tuned steps come close to each other, so a win must be more than chance."""
-    euclidean, other = (each.last(_GAP) for each in results)
-    measured = _geometry(statement, results, _GAP).measured
-    return statement.judged(surely_above(euclidean, other), measured)
-
-
-def _baselines(statement: Statement, lasts: Mapping[str, float]) -> Claim:
+def _baselines(results: Results, measure: str = _REGRET) -> Finding:
+    lasts, words = _lasts(results, "algorithm", measure)
     proposed = SINGLE, MULTIPLE
-    others = [value for name, value in lasts.items() if name not in proposed]
-    holds = all(lasts[name] < other for name in proposed for other in others)
-    return statement.judged(holds, listed(lasts))
+    others = [values for name, values in lasts.items() if name not in proposed]
+    holds = all(rules.surely_above(other, lasts[name]) for name in proposed for other in others)
+    return Finding(holds, words)

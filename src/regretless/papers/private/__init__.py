@@ -6,6 +6,7 @@ from regretless.papers.claims import Reproduction
 from regretless.papers.parts import joined
 from regretless.papers.private import data_sets
 from regretless.papers.private.baselines import baselines_part
+from regretless.papers.private.bounds import bounds_part
 from regretless.papers.private.classification import classification_part
 from regretless.papers.private.neighbours import neighbours_part
 from regretless.papers.private.regression import regression_part
@@ -25,5 +26,6 @@ def reproduce(data: Path | None, quick: bool) -> Reproduction:
         *(classification_part(data_set, split, quick) for data_set, split in splits.items()),
         neighbours_part(splits[data_sets.DIGITS], quick),
         baselines_part(splits[data_sets.CATS], quick),
+        bounds_part(quick),
     ]
     return joined("Private dual averaging", _SOURCE, parts)

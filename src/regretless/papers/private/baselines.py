@@ -10,7 +10,7 @@ from regretless.algorithms.core.schedules import Step
 from regretless.experiments.sweep import Experiment, Method, Outcome, Task, run_experiment
 from regretless.network.network import Network
 from regretless.papers import rules
-from regretless.papers.claims import Claim, Statement
+from regretless.papers.claims import STAND_IN, UNEXPLAINED, Cause, Claim, Statement
 from regretless.papers.parts import Part, listed, mean_curves, part_not_run, tuned, with_margin
 from regretless.papers.private.classification import BALL, shared_task, step_options
 from regretless.papers.private.data_sets import CATS, Split
@@ -25,13 +25,14 @@ UNDIRECTED = says("DPSDA-C has less loss than DPDOLA (figure 7)", "better perfor
 DIRECTED = says("DPSDA-PS has less loss than DPPS and DPSR (figure 7)", "better performance", _RULE)
 
 _TITLE = "Against three private baselines"
-_MIN_MAXES = {"Undirected": ("DPSDA-C", "DPDOLA"), "Directed": ("DPSDA-PS", "DPPS", "DPSR")}
+_COMPARED = {"Undirected": ("DPSDA-C", "DPDOLA"), "Directed": ("DPSDA-PS", "DPPS", "DPSR")}
 _SETTINGS = (
     "CIFAR-10, with Laplace noise of scale 1 on every message, as in the paper, whose gradients "
-    "are sums over a batch. The baselines deal each round's 140 rows to the 7 agents, and each "
-    "agent is scored on its own 20 before it learns from them. DPSR has the union of the four "
-    "directed graphs. In the full form every method has its best step. The baselines are our "
-    "readings of the methods that the paper names.",
+    "are sums over 140 rows a round. With fewer rows, we keep its 300 rounds and its ratio of "
+    "noise to gradient. The baselines deal each round's rows to the 7 agents. As in the paper's "
+    "section 6.2, each of their agents is scored on everyone's rows, before it learns from its "
+    "own. DPSR has the union of the four directed graphs. In the full form every method has its "
+    "best step. The baselines are our readings of the methods that the paper names.",
     "Equal noise is not equal privacy, and no ε is claimed for any of these runs. DPDOLA and DPSR "
     "add the noise to x itself, which lies in a ball of radius 5. The others add it to a sum of "
     "gradients, which grows with the batch and with t.",
@@ -41,47 +42,57 @@ _SETTINGS = (
 def baselines_part(split: Split | None, quick: bool) -> Part:
     if split is None:
         return part_not_run(_TITLE, (UNDIRECTED, DIRECTED), CATS.download.advice)
-    experiment = Experiment(
-        shared_task(split, CATS.batch),
-        changing_network(directed=False),
-        _methods(split),
-        **step_options(split, quick),
-        trials=3 if quick else 5,
-        measures=["loss"],
-    )
-    outcomes = {each.labels["algorithm"]: _per_row(each) for each in run_experiment(experiment)}
+    batch = split.batch // AGENTS
+    rows = AGENTS * batch * (len(split.targets) // split.batch)
+    split = dataclasses.replace(split, features=split.features[:rows], targets=split.targets[:rows])
+    by_rows = Problem(Logistic(), split.stream(agents=AGENTS, batch=batch), domain=BALL)
+
+    def compared(
+        task: Task, methods: Mapping[str, Method], measure: str, batches: int
+    ) -> dict[str, Outcome]:
+        experiment = Experiment(
+            task,
+            changing_network(directed=False),
+            methods,
+            **step_options(split, quick, measure),
+            trials=3 if quick else 5,
+            measures=[measure],
+        )
+        return {
+            each.labels["algorithm"]: dataclasses.replace(
+                each, curves={"loss": each.curve(measure) / each.rounds / batches}
+            )
+            for each in run_experiment(experiment)
+        }
+
+    outcomes = compared(shared_task(CATS, split, AGENTS * batch), _proposed(), "loss", 1)
+    outcomes |= compared(Task(by_rows, score=split.accuracies), _rivals(), "network_loss", AGENTS)
+    cause: Cause = UNEXPLAINED if split.batch == CATS.batch else STAND_IN
     claims = [
-        _beats(statement, {name: outcomes[name] for name in names})
-        for statement, names in zip((UNDIRECTED, DIRECTED), _MIN_MAXES.values(), strict=True)
+        _beats(
+            dataclasses.replace(statement, cause=cause), {name: outcomes[name] for name in names}
+        )
+        for statement, names in zip((UNDIRECTED, DIRECTED), _COMPARED.values(), strict=True)
     ]
     return Part(Section(_TITLE, [*_SETTINGS, _figure(outcomes), _table(outcomes, split)]), claims)
 
 
-def _methods(split: Split) -> dict[str, Method]:
-    # Our gradients are means, so noise on their running sum is divided by the batch.
-    methods = {
-        name: paper_method(name, privacy=MessagePrivacy(noise_scale=1 / CATS.batch))
-        for name in ("DPSDA-C", "DPSDA-PS")
-    }
-    batch = CATS.batch // AGENTS
-    by_rows = Problem(Logistic(), split.stream(agents=AGENTS, batch=batch), domain=BALL)
-    task = Task(by_rows, score=split.accuracies)
+def _proposed() -> dict[str, Method]:
+    # Our gradients are means, so noise on their running sum is divided by the paper's batch.
+    privacy = MessagePrivacy(noise_scale=1 / CATS.batch)
+    return {name: paper_method(name, privacy=privacy) for name in ("DPSDA-C", "DPSDA-PS")}
+
+
+def _rivals() -> dict[str, Method]:
+    methods = {}
     for name, network, noise in (
         ("DPDOLA", changing_network(directed=False), 1.0),
-        ("DPPS", changing_network(directed=True), 1 / batch),
+        ("DPPS", changing_network(directed=True), AGENTS / CATS.batch),
         ("DPSR", Network.from_edges(LINKS, directed=True, weights="in_degree"), 1.0),
     ):
         algorithm, privacy = private_method(name, noise_scale=noise, step=Step(1.0))
-        methods[name] = Method(algorithm, privacy=privacy, network=network, problem=task)
+        methods[name] = Method(algorithm, privacy=privacy, network=network)
     return methods
-
-
-def _per_row(outcome: Outcome) -> Outcome:
-    """Turn the loss into a mean per row so far. A loss that is split by rows sums the agents'."""
-    columns = outcome.problems[0].stream.agents
-    return dataclasses.replace(
-        outcome, curves={"loss": outcome.curve("loss") / outcome.rounds / columns}
-    )
 
 
 def _beats(statement: Statement, outcomes: Mapping[str, Outcome]) -> Claim:
@@ -95,7 +106,7 @@ def _beats(statement: Statement, outcomes: Mapping[str, Outcome]) -> Claim:
 def _figure(outcomes: Mapping[str, Outcome]) -> Figure:
     panels = [
         mean_curves({name: outcomes[name] for name in names}, "loss", "Loss per row", title=title)
-        for title, names in _MIN_MAXES.items()
+        for title, names in _COMPARED.items()
     ]
     caption = f"Figure 7. Means of {len(outcomes['DPPS'].seeds)} trials, with 95% bands."
     return Figure("figure-7-baselines", caption, panels)

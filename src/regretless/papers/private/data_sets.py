@@ -17,10 +17,11 @@ from regretless.base.arrays import Floats
 from regretless.base.errors import InputError
 from regretless.experiments.sweep.reshuffled import Reshuffled
 from regretless.papers import downloads
+from regretless.papers.private.schemes import AGENTS
 from regretless.problem.streams import deal
 
 _CAT, _CIFAR_PIXELS = 3, 3072
-_QUICK_ROUNDS = 10
+_QUICK_BATCHES = 10
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,8 @@ class Split:
     targets: Floats
     test_features: Floats
     test_targets: Floats
+    batch: int
+    """Rows a round."""
 
     def stream(self, *, agents: int, batch: int) -> Reshuffled:
         dealt = deal(self.features, self.targets, agents=agents, batch=batch)
@@ -57,25 +60,33 @@ class DataSet:
     test_rows: int
     batch: int
     table: int
+    commoner_class: float
+    """Its share of the whole data set, in percent."""
     reported: Mapping[str, tuple[float, ...]]
     """The paper's test accuracies in percent: without privacy, then at each nominal ε."""
 
     def split(self, data: Path | None, quick: bool) -> Split | None:
-        """Split the rows at random. With fewer than the paper has, keep its proportions."""
+        """Split the rows at random. With fewer than the paper has, keep its number of rounds.
+
+        The noise builds up with the rounds, so it is the batches that shrink.
+        """
         files = self.download.find(data)
         if not files:
             return None
         features, positive = self.read(files)
         share = min(1, len(positive) / (self.training_rows + self.test_rows))
-        rounds = round(share * self.training_rows) // self.batch
+        rows, rounds = round(share * self.training_rows), self.training_rows // self.batch
+        batch = max(rows // rounds, AGENTS)
+        rounds = min(rounds, rows // batch)
         if rounds < 2 or positive.all() or not positive.any():
             raise InputError(f"{files[0]} has too few rows of both classes to be {self.name}")
         order = np.random.default_rng(0).permutation(len(positive))
-        training = order[: self.batch * (min(rounds, _QUICK_ROUNDS) if quick else rounds)]
-        test = order[rounds * self.batch :][: self.test_rows]
+        played = min(rounds, _QUICK_BATCHES * self.batch // batch) if quick else rounds
+        training = order[: batch * played]
+        test = order[rounds * batch :][: self.test_rows]
         targets = np.where(positive, 1.0, -1.0)
         scaled = features[training] / self.largest, features[test] / self.largest
-        return Split(scaled[0], targets[training], scaled[1], targets[test])
+        return Split(scaled[0], targets[training], scaled[1], targets[test], batch)
 
 
 def _content(path: Path) -> bytes:
@@ -133,6 +144,7 @@ MUSHROOMS = DataSet(
     test_rows=2000,
     batch=100,
     table=2,
+    commoner_class=51.8,
     reported={"DPSDA-C": (99.5, 85.05, 82.05, 76.5), "DPSDA-PS": (97.9, 81.2, 78.1, 73.0)},
 )
 DIGITS = DataSet(
@@ -144,6 +156,7 @@ DIGITS = DataSet(
     test_rows=3769,
     batch=100,
     table=3,
+    commoner_class=50.3,
     reported={"DPSDA-C": (97.98, 86.1, 73.92, 58.85), "DPSDA-PS": (97.98, 89.6, 77.47, 61.02)},
 )
 CATS = DataSet(
@@ -155,6 +168,7 @@ CATS = DataSet(
     test_rows=8000,
     batch=140,
     table=4,
+    commoner_class=90.0,
     reported={"DPSDA-C": (89.7, 83.33, 72.64, 63.01), "DPSDA-PS": (89.7, 87.21, 83.34, 77.61)},
 )
 ALL = (MUSHROOMS, DIGITS, CATS)

@@ -13,7 +13,7 @@ from regretless.papers.claims import Claim
 from regretless.papers.parts import Part, figure_of, part_not_run
 from regretless.papers.private.classification import BALL
 from regretless.papers.private.data_sets import DIGITS, Split
-from regretless.papers.private.schemes import AGENTS, LEVELS, paper_method, proportional, says
+from regretless.papers.private.schemes import AGENTS, LEVELS, paper_method, says, unclipped
 from regretless.privacy.noise import SeededNoiseWarning
 from regretless.problem.losses import Logistic
 from regretless.problem.shared import SharedProblem
@@ -35,7 +35,7 @@ SHRINKS = says(
 
 _TITLE = "Neighbouring data sets"
 _SETTINGS = (
-    "MNIST's sixes and eights, one row a round, with the step 1 / √t and proportional noise. In "
+    "MNIST's sixes and eights, one row a round, with the step 1 / √t and noise 1 / ε. In "
     "round {changed} of {rounds} the second data set has the same image with the other label. The "
     "paper shows x's first entry, but that pixel is blank in every image, so no data can move it. "
     "We show the entry of the image's brightest pixel, just after that round. Both runs draw the "
@@ -92,7 +92,7 @@ def _pair(
 ) -> _Pair:
     method, private = paper_method(name), level < math.inf
     assert isinstance(method.network, Network)
-    privacy = proportional(level, problems[0].size) if private else None
+    privacy = unclipped(1 / level, problems[0].size) if private else None
     entries = []
     for seed in range(trials if private else 1):
         for problem in problems:
@@ -108,13 +108,14 @@ def _pair(
                 )
             entries.append(problem.assemble(result.decisions)[:, entry])
     by_data_set = np.array([entries[::2], entries[1::2]])
-    return _Pair(by_data_set, changed, result.privacy.epsilon if private else math.inf)
+    spent = result.privacy.epsilon if result.privacy else None
+    return _Pair(by_data_set, changed, spent or math.inf)
 
 
 def _claims(pairs: dict[str, list[_Pair]]) -> list[Claim]:
     hidden = "; ".join(
-        f"{name}: {figure_of(plain.difference)} without privacy, and {figure_of(noisy.difference)} "
-        f"against a deviation of {figure_of(noisy.spread)}"
+        f"{name}'s outputs differ by {figure_of(plain.difference)} without privacy, and by "
+        f"{figure_of(noisy.difference)} against a deviation of {figure_of(noisy.spread)} at ε = 1"
         for name, (plain, noisy, *_) in pairs.items()
     )
     differences = {name: [pair.difference for pair in ladder] for name, ladder in pairs.items()}
@@ -128,11 +129,11 @@ def _claims(pairs: dict[str, list[_Pair]]) -> list[Claim]:
                 plain.difference > 0 and noisy.difference < noisy.spread
                 for plain, noisy, *_ in pairs.values()
             ),
-            f"{hidden} (whole-run ε: {spent[0]})",
+            f"{hidden} (whole-run ε at most {spent[0]})",
         ),
         SHRINKS.judged(
             all(map(rules.falling, differences.values())),
-            f"{shrinking} (whole-run ε: {' / '.join(spent)})",
+            f"difference in one entry of x, {shrinking} (whole-run ε at most {' / '.join(spent)})",
         ),
     ]
 
@@ -162,5 +163,5 @@ def _table(pairs: dict[str, list[_Pair]]) -> Table:
         for name, ladder in pairs.items()
         for level, pair in zip(levels, ladder, strict=True)
     ]
-    header = ("Method", "Nominal", "Whole-run ε", "Difference", "Deviation over noise")
+    header = ("Method", "Nominal", "Whole-run ε, at most", "Difference", "Deviation over noise")
     return Table(header, rows, "Table 5: the two outputs just after the changed round.")

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from regretless.papers.claims import Reproduction
 from regretless.papers.parts import joined
+from regretless.papers.saddle_point.bounds import bounds_part
 from regretless.papers.saddle_point.intrusion import intrusion_part
 from regretless.papers.saddle_point.least_squares import least_squares_parts
 
@@ -14,5 +15,5 @@ _SOURCE = (
 
 
 def reproduce(data: Path | None, quick: bool) -> Reproduction:
-    parts = [*least_squares_parts(quick), intrusion_part(data, quick)]
+    parts = [*least_squares_parts(quick), intrusion_part(data, quick), bounds_part(quick)]
     return joined("The saddle point method", _SOURCE, parts)

@@ -1,12 +1,13 @@
 """KDD Cup 1999's connections, prepared as the saddle point paper describes."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 
-from regretless.base.arrays import Floats
+from regretless.base.arrays import Floats, Ints
 from regretless.base.errors import InputError
 
 _FIELDS = 42
@@ -24,8 +25,11 @@ class Connections:
 
 def balanced_samples(
     training: Path, test: Path, *, training_rows: int, test_rows: int
-) -> tuple[Connections, Connections]:
-    """Draw from each file as many attacks as harmless connections, with the same features."""
+) -> tuple[Connections, Connections, Connections]:
+    """Draw training rows, other rows of the same file, and rows of the test file.
+
+    Each sample has as many attacks as harmless connections, and all have the same features.
+    """
     random = np.random.default_rng(0)
     known = _read(training)
     values = {name: known[name].unique().sort().to_list() for name in (_PROTOCOL, _FLAG)}
@@ -35,21 +39,31 @@ def balanced_samples(
         ~pl.col(_SERVICE).is_in(_SERVICES),
     ]
 
-    def sample(table: pl.DataFrame, rows: int) -> Connections:
+    def by_class(table: pl.DataFrame) -> list[Ints]:
         attack = (table[_LABEL] != "normal.").to_numpy()
+        return [random.permutation(np.flatnonzero(attack == wanted)) for wanted in (False, True)]
+
+    def sample(table: pl.DataFrame, classes: Sequence[Ints], rows: int) -> Connections:
         # A class with too few rows repeats them all, as evenly as it can.
-        halves = [
-            np.resize(random.permutation(np.flatnonzero(attack == wanted)), rows // 2)
-            for wanted in (False, True)
-        ]
-        chosen = np.concatenate(halves)
+        chosen = np.concatenate([np.resize(each, rows // 2) for each in classes])
         features = table[chosen].select(
             pl.exclude(_PROTOCOL, _SERVICE, _FLAG, _LABEL),
             *(each.alias(f"indicator {n}") for n, each in enumerate(indicators)),
         )
-        return Connections(features.cast(pl.Float64).to_numpy(), np.where(attack[chosen], 1.0, -1))
+        return Connections(features.cast(pl.Float64).to_numpy(), np.repeat([-1.0, 1.0], rows // 2))
 
-    return sample(known, training_rows), sample(_read(test), test_rows)
+    classes = by_class(known)
+    if min(map(len, classes)) < 2:
+        raise InputError(f"{training} needs two or more attacks, and as many harmless connections")
+    held, kept = zip(
+        *(np.split(each, [min(test_rows, len(each)) // 2]) for each in classes), strict=True
+    )
+    unseen = _read(test)
+    return (
+        sample(known, kept, training_rows),
+        sample(known, held, test_rows),
+        sample(unseen, by_class(unseen), test_rows),
+    )
 
 
 def _read(path: Path) -> pl.DataFrame:
