@@ -16,18 +16,28 @@ BUILT_IN = {
 }
 
 
-@pytest.mark.parametrize("name", BUILT_IN)
-def test_registered_method_passes(name):
-    assert len(rl.check_algorithm(BUILT_IN[name]())) == 6
+QUICK = {"gossip_adagrad", "push_sum_gradient_descent", "extra", "saddle_point"}
 
 
 @pytest.mark.parametrize(
+    "name", [pytest.param(n, marks=[pytest.mark.extended] * (n not in QUICK)) for n in BUILT_IN]
+)
+def test_registered_method_passes(name):
+    assert len(rl.check_algorithm(BUILT_IN[name]())) == 7
+
+
+@pytest.mark.extended
+@pytest.mark.parametrize(
     "algorithm",
-    [rl.BlockDualAveraging(mixing="push_sum"), rl.SaddlePoint(augmentation=0.5, gossip_steps=2)],
-    ids=["push_sum blocks", "augmented saddle point"],
+    [
+        rl.BlockDualAveraging(mixing="push_sum"),
+        rl.SaddlePoint(augmentation=0.5, gossip_steps=2),
+        rl.GossipAdaGrad(compress="int4"),
+    ],
+    ids=["push_sum blocks", "augmented saddle point", "compressed"],
 )
 def test_variant_passes(algorithm):
-    assert len(rl.check_algorithm(algorithm)) == 6
+    assert len(rl.check_algorithm(algorithm)) == 7
 
 
 class Telepathic(rl.GradientDescent):
@@ -69,6 +79,21 @@ class Selfish(rl.GradientDescent):
         return rl.State(x=now.domain.project(state.x - self.step(now.t) * now.gradient(state.x)))
 
 
+class DrainsItsWeight(rl.PushSumGradientDescent):
+    def update(self, state, now):
+        moved = state.weight * state.x - self.step(now.t) * now.gradient(state.x)
+        total, weight = now.network.mix((moved, state.weight))
+        return rl.State(x=now.domain.project(total / weight), weight=weight)
+
+
+class LosesItsSum(rl.GradientTracking):
+    def update(self, state, now):
+        gradient = now.gradient(state.x)
+        tracker = now.network.mix(state.tracker) + gradient - state.gradient
+        x = now.domain.project(now.network.mix(state.x - self.step(now.t) * tracker))
+        return rl.State(x=x, tracker=tracker, gradient=gradient)
+
+
 @pytest.mark.parametrize(
     ("algorithm", "check"),
     [
@@ -77,6 +102,8 @@ class Selfish(rl.GradientDescent):
         (Unprojected(), "domain"),
         (Unseeded(), "repeatability"),
         (NeedsNeighbours(), "one_agent"),
+        (DrainsItsWeight(), "faults"),
+        (LosesItsSum(), "faults"),
         (Selfish(), "sublinear_regret"),
         (rl.GradientDescent(step=0.05), "sublinear_regret"),
         (rl.NewtonStep(curvature="local"), "sublinear_regret"),

@@ -10,6 +10,10 @@ from regretless.base.arrays import Floats, Ints
 from regretless.base.errors import InputError, require_choice, require_count
 from regretless.network.weights import RULES, SYMMETRIC_RULES, weigh
 
+_FLOAT32_ROUNDING = 1e-6
+_CLOSE_ENOUGH = 1e-12
+_BALANCING_PASSES = 1000
+
 
 class WeightedEdges(NamedTuple):
     """Directed edges without loops, sorted by receiver and then sender."""
@@ -71,6 +75,27 @@ def distinct(numbers: Ints) -> Ints:
     return ordered[first]
 
 
+def _without_rounding(matrix: Any) -> Any:
+    """Rescale rows or columns that sum to 1 but for float32's rounding, which runs would add up."""
+    for _ in range(_BALANCING_PASSES):
+        errors = [np.abs(matrix.sum(axis=axis) - 1).max() for axis in (0, 1)]
+        rounded = [axis for axis in (0, 1) if errors[axis] < _FLOAT32_ROUNDING]
+        if not rounded or max(errors[axis] for axis in rounded) < _CLOSE_ENOUGH:
+            break
+        if len(rounded) == 2 and abs(matrix - matrix.T).max() < _FLOAT32_ROUNDING:
+            matrix = (matrix + matrix.T) / 2
+            shortfall = 1 - matrix.sum(axis=1)
+            if matrix.diagonal().min() > _FLOAT32_ROUNDING:
+                return sparse.csr_array(matrix + sparse.diags_array(shortfall))
+            roots = sparse.diags_array((1 - shortfall) ** -0.5)
+            matrix = roots @ matrix @ roots
+            continue
+        for axis in rounded:
+            scales = sparse.diags_array(1 / matrix.sum(axis=axis))
+            matrix = scales @ matrix if axis else matrix @ scales
+    return sparse.csr_array(matrix)
+
+
 def from_matrix(weights: Any) -> WeightedEdges:
     """Read W, where W[i, j] is the weight that receiver i gives sender j."""
     try:
@@ -80,6 +105,8 @@ def from_matrix(weights: Any) -> WeightedEdges:
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or matrix.shape[0] == 0:
         raise InputError(f"weights must be a square matrix, not of shape {matrix.shape}")
     matrix.sum_duplicates()
+    if np.isfinite(matrix.data).all():
+        matrix = _without_rounding(matrix)
     entries = matrix.tocoo()
     rows, columns = entries.row.astype(np.int64), entries.col.astype(np.int64)
     for bad in np.flatnonzero(~(np.isfinite(entries.data) & (entries.data >= 0)))[:1]:

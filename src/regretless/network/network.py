@@ -1,5 +1,6 @@
 """Who hears whom, with which weight, in each round."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -9,7 +10,13 @@ import numpy as np
 from scipy import sparse
 
 from regretless.base.arrays import Floats, Ints
-from regretless.base.errors import InputError, require_choice, require_count, require_probability
+from regretless.base.errors import (
+    InputError,
+    RegretlessWarning,
+    require_choice,
+    require_count,
+    require_probability,
+)
 from regretless.network import analysis, edges
 from regretless.network.attacks import Attack
 from regretless.network.edges import WeightedEdges
@@ -103,6 +110,13 @@ class Network:
         """
         if graphs and all(hasattr(graph, "is_directed") for graph in graphs):
             nodes = _nodes_of(graphs)
+            if weights is None and any(map(_is_weighted, graphs)):
+                warnings.warn(
+                    "the graph's edge weights are not read; to use them, give a mixing matrix to "
+                    "Network.from_weights, or else name a rule, as in weights='metropolis'",
+                    RegretlessWarning,
+                    stacklevel=2,
+                )
             directed = any(graph.is_directed() for graph in graphs)
             graphs = [
                 edges.pairs_of_graph(g.to_directed() if directed else g, nodes) for g in graphs
@@ -299,6 +313,10 @@ class Network:
             attack = self.faults.attack or "noise"
             faults += f", attack={getattr(attack, 'name', getattr(attack, '__name__', attack))}"
         return f"<Network of {self.agents} agents, {links} {kind} links, {timing}{faults}>"
+
+
+def _is_weighted(graph: Any) -> bool:
+    return any(weight != 1 for *_, weight in graph.edges(data="weight", default=1))
 
 
 def _nodes_of(graphs: Sequence[Any]) -> list[Any]:

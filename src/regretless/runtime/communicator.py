@@ -27,7 +27,6 @@ from regretless.runtime.lying import falsified
 from regretless.runtime.transport import Transport
 
 T = TypeVar("T")
-_LEAST_PUSH_SUM_WEIGHT = 0.5
 
 
 class Mixing(NamedTuple):
@@ -194,15 +193,16 @@ class Communicator:
 
     def _conserved(self, parts: Parts, told: Parts, marks: Marks, send: Array | None) -> Parts:
         """Mix so that what is lost or late arrives later, and what is not sent is kept."""
-        share = jnp.ones_like(self._weights.own) if send is None else send.astype(self._dtype)
-        if PushSumWeight in marks and self._faults.disturbs:
+        share = jnp.ones_like(self._weights.own) * (True if send is None else send)
+        least = self._least_weight() if PushSumWeight in marks else None
+        if least is not None:
             # An agent that hears nobody would give its weight away, and then divide by nothing.
             weight = parts[marks.index(PushSumWeight)].reshape(len(share))
             leaving = jnp.maximum(weight * (1 - self._weights.own), 1e-30)
-            share *= jnp.clip((weight - _LEAST_PUSH_SUM_WEIGHT) / leaving, 0, 1)
+            share *= jnp.clip((weight - least) / leaving, 0, 1)
         heard = self._broadcast(self._weighted(share, told), send)
         on_time = heard.arrived is self._linked and heard.late is None
-        if on_time and send is None and told is parts:
+        if on_time and send is None and least is None and told is parts:
             return [self._graph.layout.mix(self._weights.arranged, part) for part in heard.rows]
         rows = heard.rows if send is None else heard.rows[0]
         awake = self._faults.awake(self._seed, self._graph.ends[0], self._t)
@@ -214,9 +214,11 @@ class Communicator:
         kept = share * self._weights.own + (1 - share)
         return self._added(self._weighted(kept, parts), received)
 
-    @property
-    def _dtype(self) -> Any:
-        return self._weights.own.dtype
+    def _least_weight(self) -> float | None:
+        """Return the push-sum weight that agents keep, where silence can last for any time."""
+        if self._faults.disturbs:
+            return 0.5
+        return 0.1 if self._graph.random_links is not None or self._graph.random_order else None
 
     @property
     def _misses_messages(self) -> bool:

@@ -10,6 +10,7 @@ import numpy as np
 from regretless.algorithms.core.algorithm import Algorithm
 from regretless.base.arrays import Floats
 from regretless.base.errors import InputError, RegretlessError, require_choice
+from regretless.base.user_code import reading_code_once
 from regretless.runs.result import Result
 from regretless.runs.single_run import run
 from regretless.runtime.mpi.launcher import without_mpi
@@ -23,7 +24,16 @@ _LOCALITY_ROUNDS = 6
 
 
 class CheckFailedError(RegretlessError, AssertionError):
-    """`failures` maps each check that failed to what it saw."""
+    """A method failed the battery.
+
+    Args:
+        label: the method's name.
+        failures: what each check that failed saw. It is kept as an attribute.
+
+    Examples:
+        >>> rl.CheckFailedError("mine", {"domain": "a decision lies outside"}).failures
+        {'domain': 'a decision lies outside'}
+    """
 
     def __init__(self, label: str, failures: dict[str, str]) -> None:
         lines = "".join(f"\n  {name}: {seen}" for name, seen in failures.items())
@@ -40,12 +50,14 @@ class Candidate:
         self.features, self.targets = scenarios.unlike_rows(self.kind, agents, _ROUNDS)
 
     @without_mpi()
-    def run(self, *, targets: Floats | None = None, **options: Any) -> Result:
+    def run(self, *, targets: Floats | None = None, faulty: bool = False, **options: Any) -> Result:
+        needs = self.algorithm.needs
+        network = scenarios.network_for(needs, self.agents)
         data = self.features, self.targets if targets is None else targets
         options = {"rounds": _SHORT_RUN, "measures": [], "chunk": _CHUNK, "seed": 1, **options}
         return run(
-            scenarios.problem_of(self.kind, self.agents, *data),
-            scenarios.network_for(self.algorithm.needs, self.agents),
+            scenarios.problem_of(self.kind, self.agents, *data, bounded=needs.domain),
+            scenarios.with_faults(network, needs) if faulty else network,
             self.algorithm,
             keep_decisions=True,
             **options,
@@ -98,7 +110,8 @@ def domain(trial: Candidate) -> str | None:
     """Decisions stay in the domain, if the method promises that."""
     decisions = _joined(trial.run(targets=10 * trial.targets))
     outside = np.abs(decisions - np.clip(decisions, scenarios.DOMAIN.low, scenarios.DOMAIN.high))
-    if trial.algorithm.stays_in_domain and outside.max() > 1e-9:
+    promises = trial.algorithm.stays_in_domain and trial.algorithm.needs.domain
+    if promises and outside.max() > 1e-9:
         return f"a decision lies {outside.max():.3g} outside the domain"
     return None
 
@@ -119,16 +132,30 @@ def one_agent(trial: Candidate) -> str | None:
 
 def sublinear_regret(trial: Candidate) -> str | None:
     """On unlike data, regret gains less than four times as much in four times the rounds."""
+    return _linear_growth(trial, faulty=False)
+
+
+def faults(trial: Candidate) -> str | None:
+    """Regret stays sublinear when messages are lost or late, links fail and agents sleep."""
+    if trial.algorithm.needs.one_agent or not trial.algorithm.cooperates:
+        return None
+    return _linear_growth(trial, faulty=True)
+
+
+def _linear_growth(trial: Candidate, *, faulty: bool) -> str | None:
     if not trial.algorithm.cooperates:
         trial = Candidate(trial.algorithm, agents=1)
     names = ["regret", "fit"] if trial.kind == "constrained" else ["regret"]
-    curves = trial.run(rounds=_ROUNDS, measures=names).curves
+    curves = trial.run(rounds=_ROUNDS, measures=names, faulty=faulty).curves
     rows = [list(curves["round"]).index(_ROUNDS // part) for part in (16, 4, 1)]
     for name in names:
         worst = np.array([np.max(curves[name][row]) for row in rows])
         # Gains leave out the early rounds' cost, which would hide a slow linear growth. Where
         # they are tiny, their ratio says nothing.
-        before, after = np.maximum(np.diff(worst), 1 + 0.05 * abs(worst[1]))
+        tiny = 1 + 0.05 * abs(worst[1])
+        if faulty:  # What sleepers miss adds up to a random walk.
+            tiny = max(tiny, np.sqrt(_ROUNDS) / 4)
+        before, after = np.maximum(np.diff(worst), tiny)
         slope = np.log(after / before) / np.log(4)
         if slope > _STEEPEST_SLOPE:
             return f"the worst agent's {name} grows like T^{slope:.2f}"
@@ -137,15 +164,32 @@ def sublinear_regret(trial: Candidate) -> str | None:
 
 CHECKS: dict[str, Callable[[Candidate], str | None]] = {
     check.__name__: check
-    for check in (locality, causality, domain, repeatability, one_agent, sublinear_regret)
+    for check in (locality, causality, domain, repeatability, one_agent, sublinear_regret, faults)
 }
 
 
+@reading_code_once()
 def check_algorithm(algorithm: Algorithm, *, checks: Sequence[str] | None = None) -> list[str]:
     """Run the battery, or some of its checks, and return their names.
 
-    Raises `CheckFailedError`, an `AssertionError`, if any fails. The problems are least squares on
-    eight features of about unit scale, or a game like it, so choose a step that suits those.
+    The problems are least squares on eight features of about unit scale, or a game like it, so
+    choose a step that suits those.
+
+    Args:
+        algorithm: the method to check.
+        checks: some of `locality`, `causality`, `domain`, `repeatability`, `one_agent`,
+            `sublinear_regret` and `faults`. The default is all.
+
+    Returns:
+        The names of the checks that were run.
+
+    Raises:
+        CheckFailedError: an `AssertionError`, if any check fails.
+        InputError: if a check is unknown.
+
+    Examples:
+        >>> rl.check_algorithm(rl.GradientDescent(), checks=["domain"])
+        ['domain']
     """
     if not isinstance(algorithm, Algorithm):
         raise InputError(f"expected an algorithm such as GradientDescent(), not {algorithm!r}")

@@ -11,7 +11,7 @@ from regretless.base.arrays import Floats
 from regretless.network import graphs
 from regretless.network.network import Network
 from regretless.problem.constrained import ConstrainedProblem
-from regretless.problem.domains import Box
+from regretless.problem.domains import Box, WholeSpace
 from regretless.problem.game import Game
 from regretless.problem.losses import Squared
 from regretless.problem.problem import BaseProblem, Problem
@@ -31,6 +31,12 @@ def network_for(needs: Needs, agents: int) -> Network:
     return graphs.path(agents, weights="push_sum" if needs.weights == "column" else "in_degree")
 
 
+def with_faults(network: Network, needs: Needs) -> Network:
+    """Return the network with every kind of fault that the method accepts."""
+    faulty = network.with_faults(link_failure=0.05, sleep=0.05)
+    return faulty if needs.every_message else faulty.with_faults(drop=0.1, delay=1)
+
+
 def unlike_rows(kind: str, agents: int, rounds: int) -> tuple[Floats, Floats]:
     """Return regression rows. Each agent has its own true weights and its own feature scales."""
     random = np.random.default_rng(0)
@@ -45,15 +51,17 @@ def unlike_rows(kind: str, agents: int, rounds: int) -> tuple[Floats, Floats]:
     return features, np.sum(features * truths, axis=-1)
 
 
-def problem_of(kind: str, agents: int, features: Floats, targets: Floats) -> BaseProblem:
-    stream = ArrayStream(features, targets)
+def problem_of(
+    kind: str, agents: int, features: Floats, targets: Floats, *, bounded: bool = True
+) -> BaseProblem:
+    stream, domain = ArrayStream(features, targets), DOMAIN if bounded else WholeSpace()
     if kind == "shared":
-        return SharedProblem(Squared(), stream, agents=agents, domain=DOMAIN)
+        return SharedProblem(Squared(), stream, agents=agents, domain=domain)
     if kind == "constrained":
-        return ConstrainedProblem(Squared(), stream, constraints=_budget, domain=DOMAIN)
+        return ConstrainedProblem(Squared(), stream, constraints=_budget, domain=domain)
     if kind == "game":
         return Game(_duel, stream, dimension=_FEATURES, domain=DOMAIN, domain_y=DOMAIN)
-    return Problem(Squared(), stream, domain=DOMAIN)
+    return Problem(Squared(), stream, domain=domain)
 
 
 def start_of(kind: str, agents: int, first_agent: float = 0.0) -> Any:

@@ -50,7 +50,8 @@ class PushSumWeight(NamedTuple):
     """Marks the weight that push-sum divides by. It starts at 1, and no data may touch it.
 
     It is neither compressed nor given privacy noise. On a network with faults, an agent sends only
-    so much of its whole message that this weight stays at one half or more.
+    so much of its whole message that this weight stays at one half or more; on a random graph, at
+    one tenth.
 
     Attributes:
         value: one number for each agent.

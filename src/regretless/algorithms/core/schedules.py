@@ -105,4 +105,4 @@ def for_agents(
             raise InputError(f"{name} also moves values on links, so all agents must share it")
         return jnp.asarray(step).reshape(size, -1)[agents]
 
-    return local
+    return schedule if isinstance(schedule, Step) else local

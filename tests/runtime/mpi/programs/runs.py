@@ -37,7 +37,8 @@ def network_for(needs):
         rule = "push_sum" if needs.weights == "column" else "in_degree"
         options = {"directed": True, "weights": rule}
     graphs = [LINKS] if needs.fixed_graph else [LINKS[::2], LINKS[1::2], LINKS]
-    return rl.Network.from_sequence(graphs, order="random", **options).with_faults(**FAULTS)
+    faults = FAULTS | ({"drop": 0, "delay": 0} if needs.every_message else {})
+    return rl.Network.from_sequence(graphs, order="random", **options).with_faults(**faults)
 
 
 def outputs(result):
@@ -53,10 +54,10 @@ def run(problem, network, algorithm, **options):
 def private_run(method, measures):
     kind, network = method.needs.problem, network_for(method.needs)
     rows = scenarios.unlike_rows(kind, network.agents, ROUNDS)
-    problem = scenarios.problem_of(kind, network.agents, *rows)
+    problem = scenarios.problem_of(kind, network.agents, *rows, bounded=method.needs.domain)
     run_it = partial(run, problem, network, method, measures=measures)
-    if kind == "game" and network.agents == 1:
-        return run_it()  # These may read whole rows, and send nothing that noise could hide.
+    if (kind == "game" and network.agents == 1) or method.label == "admm":
+        return run_it()  # These read whole losses, which no privacy setting allows.
     try:
         return run_it(privacy=rl.RowPrivacy(5.0, 1e-5))
     except rl.InputError:  # The method reads more than gradients.
@@ -114,6 +115,29 @@ def swept():
     return {str(number): outcome.curve("regret") for number, outcome in enumerate(results)}
 
 
+@dataclass(frozen=True)
+class Triggered(rl.Algorithm):
+    def update(self, state, now):
+        mixed = now.network.mix(state.x, send=(now.network.agents + now.t) % 3 == 0)
+        return rl.State(x=mixed - 0.05 * now.gradient(state.x))
+
+
+def wrapped_runs():
+    problem, links = least_squares(AGENTS, ROUNDS, features=21), rl.Network.from_edges(LINKS)
+    lying = rl.graphs.random_regular(AGENTS, degree=4, seed=1).with_faults(liars=1, attack="little")
+    steps = rl.PerRound(np.linspace(0.01, 0.03, AGENTS)[None, :, None])
+    runs = {
+        "rounded": (links, rl.GossipAdaGrad(compress="int4")),
+        "repaired": (links.with_faults(**FAULTS), rl.Diffusion(0.02, compress="random:0.3")),
+        "clipped": (lying, rl.GossipAdaGrad(robust=True, compress="top:0.3")),
+        "trimmed": (lying.with_faults(attack="noise", drop=0.2), rl.GossipAdaGrad(robust="trim")),
+        "bandit_with_own_steps": (links, rl.GradientDescent(steps, bandit=2)),
+        "triggered": (links.with_faults(delay=1), Triggered()),
+    }
+    for name, (network, method) in runs.items():
+        yield name, run(problem, network, method, measures=[])
+
+
 def cases():
     measured = set()
     for name, method in BUILT_IN.items():
@@ -134,6 +158,7 @@ def cases():
     yield "generated", run(logistic, rl.graphs.complete(30), descent, scored=4)
     wide = least_squares(4, 3, features=40_000)
     yield "large_messages", run(wide, rl.graphs.ring(4), rl.Diffusion(1e-5), measures=[])
+    yield from wrapped_runs()
     yield "learn", learnt()
     yield "sparse_and_shared", learnt_otherwise()
     yield "experiment", swept()
@@ -141,6 +166,7 @@ def cases():
 
 OTHERS = ["random_links", "mixed_types", "no_links", "generated", "large_messages"]
 OTHERS += ["learn", "sparse_and_shared", "experiment"]
+OTHERS += ["rounded", "repaired", "clipped", "trimmed", "bandit_with_own_steps", "triggered"]
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", rl.SeededNoiseWarning)
