@@ -23,6 +23,21 @@ class BlockDualAveraging(Algorithm):
     takes directed graphs. The network plays each block from its owner's y_i, which can leave a
     ball, with O(√T) regret. These are DPSDA-C and DPSDA-PS without their noise, from Cheng, Liao
     and Li, "Distributed Online Private Learning of Convex Nondecomposable Objectives".
+
+    Attributes:
+        step: a. Left out, it is chosen from the problem.
+        mixing: `circulation` or `push_sum`.
+        gossip_steps, compress, robust, bandit: as in `Algorithm`.
+
+    Raises:
+        InputError: if a setting is out of range.
+
+    Examples:
+        >>> stream = rl.ArrayStream(np.ones((20, 1, 8)), np.ones((20, 1)))
+        >>> problem = rl.SharedProblem(rl.Squared(), stream, agents=4)
+        >>> network = rl.graphs.ring(4)
+        >>> rl.run(problem, network, rl.BlockDualAveraging(), measures=[]).messages
+        160
     """
 
     name = "block_dual_averaging"

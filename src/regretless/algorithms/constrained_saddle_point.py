@@ -30,6 +30,23 @@ class ConstrainedSaddlePoint(Algorithm):
     a Metropolis weight. The automatic step turns that on, and so does a link's first missed
     message, for that link. From Paternain, Lee, Zavlanos and Ribeiro, "Constrained
     Online Learning in Networks with Sublinear Regret and Fit".
+
+    Attributes:
+        step: a. Left out, it is chosen from the problem.
+        proximity: γ.
+        substeps: Euler steps in a round.
+        capped: whether μ is kept from overshooting.
+        gossip_steps, compress, robust, bandit: not for this method, which does not mix.
+
+    Raises:
+        InputError: if a setting is out of range.
+
+    Examples:
+        >>> stream = rl.ArrayStream(np.ones((20, 4, 2)), np.ones((20, 4)))
+        >>> problem = rl.ConstrainedProblem(rl.Squared(), stream, constraints=lambda x, _: x[0])
+        >>> result = rl.run(problem, rl.graphs.ring(4), rl.ConstrainedSaddlePoint(), measures=[])
+        >>> result.state.multipliers.shape
+        (4, 1)
     """
 
     name = "constrained_saddle_point"

@@ -11,9 +11,19 @@ class Diffusion(Algorithm):
 
         x_i ← Π(Σ_j W_ij (x_j − a(t) ∇f_jt(x_j)))
 
-    a is `step`. Neighbours hear of new data a round sooner than in gradient descent, at the same
+    Neighbours hear of new data a round sooner than in gradient descent, at the same
     cost. From Chen and Sayed, "Diffusion Adaptation Strategies for Distributed Optimization and
     Learning Over Networks".
+
+    Attributes:
+        step: a. Left out, it is chosen from the problem.
+        gossip_steps, compress, robust, bandit: as in `Algorithm`.
+
+    Examples:
+        >>> problem = rl.least_squares(agents=4, rounds=20)
+        >>> network = rl.graphs.ring(4)
+        >>> rl.run(problem, network, rl.Diffusion(rl.Step(0.01)), measures=[]).messages
+        160
     """
 
     name = "diffusion"

@@ -15,8 +15,18 @@ class DualAveraging(Algorithm):
         z_i ← Σ_j W_ij z_j + ∇f_it(x_i)
         x_i ← Π(−a(t) z_i)
 
-    a is `step`. Regret is O(√T) for convex Lipschitz losses with a(t) ∝ 1/√t. From Duchi, Agarwal
+    Regret is O(√T) for convex Lipschitz losses with a(t) ∝ 1/√t. From Duchi, Agarwal
     and Wainwright, "Dual Averaging for Distributed Optimization".
+
+    Attributes:
+        step: a. Left out, it is chosen from the problem.
+        gossip_steps, compress, robust, bandit: as in `Algorithm`.
+
+    Examples:
+        >>> problem = rl.least_squares(agents=4, rounds=20)
+        >>> network = rl.graphs.ring(4)
+        >>> rl.run(problem, network, rl.DualAveraging(rl.Step(0.01)), measures=[]).messages
+        160
     """
 
     name = "dual_averaging"

@@ -25,6 +25,20 @@ class GossipAdaGrad(Algorithm):
     on the wrong point. The model is the mean of the decisions, with round t weighted like
     t^`recency`. After Duchi, Hazan and Singer, "Adaptive Subgradient Methods for Online Learning
     and Stochastic Optimization".
+
+    Attributes:
+        step: a. Left out, it is chosen from the problem.
+        recency: how much the model favours late rounds. 0 gives the plain mean.
+        gossip_steps, compress, robust, bandit: as in `Algorithm`.
+
+    Raises:
+        InputError: if a setting is out of range.
+
+    Examples:
+        >>> problem = rl.least_squares(agents=4, rounds=20)
+        >>> network = rl.graphs.ring(4)
+        >>> rl.run(problem, network, rl.GossipAdaGrad(), measures=[]).messages
+        160
     """
 
     name = "gossip_adagrad"
@@ -58,7 +72,7 @@ class GossipAdaGrad(Algorithm):
             metric = jnp.mean(squares, axis=-1, keepdims=True)
         moved = state.x - self.step(now.t) * gradient / jnp.sqrt(metric + 1e-20)
         x, squares = now.network.mix((now.domain.project(moved), Accumulator(squares)))
-        if not now.network.averages:
+        if now.domain.per_agent or not now.network.averages:
             x = now.domain.project(x)
         share = (self.recency + 1) / (now.t + self.recency)
         return State(x=x, squares=squares, average=state.average + share * (x - state.average))

@@ -11,8 +11,18 @@ class GradientDescent(Algorithm):
 
         x_i ← Π(Σ_j W_ij x_j − a(t) ∇f_it(x_i))
 
-    a is `step`. Regret is O(√T) for convex Lipschitz losses with a(t) ∝ 1/√t. From Yan, Sundaram,
+    Regret is O(√T) for convex Lipschitz losses with a(t) ∝ 1/√t. From Yan, Sundaram,
     Vishwanathan and Qi, "Distributed Autonomous Online Learning".
+
+    Attributes:
+        step: a. Left out, it is chosen from the problem.
+        gossip_steps, compress, robust, bandit: as in `Algorithm`.
+
+    Examples:
+        >>> problem = rl.least_squares(agents=4, rounds=20)
+        >>> network = rl.graphs.ring(4)
+        >>> rl.run(problem, network, rl.GradientDescent(rl.Step(0.01)), measures=[]).messages
+        160
     """
 
     name = "gradient_descent"

@@ -15,10 +15,20 @@ class GradientTracking(Algorithm):
         s_i ← Σ_j W_ij s_j + ∇f_it(x_i) − (the gradient of the round before)
         x_i ← Π(Σ_j W_ij (x_j − a(t) s_j))
 
-    a is `step`. On losses that do not change, a constant step reaches the exact optimum however
+    On losses that do not change, a constant step reaches the exact optimum however
     unlike the agents are. s is mixed so that its sum survives lost messages. From Nedić, Olshevsky
     and Shi, "Achieving Geometric Convergence for Distributed Optimization over Time-Varying
     Graphs", in adapt-then-combine form.
+
+    Attributes:
+        step: a. Left out, it is chosen from the problem.
+        gossip_steps, compress, robust, bandit: as in `Algorithm`.
+
+    Examples:
+        >>> problem = rl.least_squares(agents=4, rounds=20)
+        >>> network = rl.graphs.ring(4)
+        >>> rl.run(problem, network, rl.GradientTracking(rl.Step(0.01)), measures=[]).messages
+        320
     """
 
     name = "gradient_tracking"

@@ -29,6 +29,23 @@ class MirrorDescentAscent(Algorithm):
     matrices or a function of t. An expansive prediction is refused, and a predicted point outside
     the domain is projected. Saddle regret is sublinear if the path variation is. From Zhang, Zhang,
     Yuan, Xu and Lau, "Distributed Online Stochastic Convex-Concave Optimization".
+
+    Attributes:
+        step: a. Left out, it is chosen from the problem.
+        step_y: b.
+        geometry, geometry_y: `euclidean`, `entropy`, `p_norm` or a geometry.
+        prediction, prediction_y: B and C, if any.
+        gossip_steps, compress, robust, bandit: as in `Algorithm`.
+
+    Raises:
+        InputError: if a setting is out of range.
+
+    Examples:
+        >>> stream = rl.ArrayStream(np.ones((20, 4)))
+        >>> problem = rl.Game(lambda x, y, b: x @ x + b * x @ y - y @ y, stream, dimension=2)
+        >>> network = rl.graphs.ring(4)
+        >>> rl.run(problem, network, rl.MirrorDescentAscent(), measures=[]).messages
+        160
     """
 
     name = "mirror_descent_ascent"

@@ -33,6 +33,21 @@ class NewtonStep(Algorithm):
     standardised data. `local` curvature, the paper's, sends p numbers and costs O(p²) a round, but
     settles on the wrong point when agents' data differ. `shared` sends p² more and costs O(p³).
     From Chu, "A Distributed Online Newton Step Algorithm for Multi-Agent Systems".
+
+    Attributes:
+        beta: β. A larger one takes shorter steps.
+        epsilon: ε, the first curvature.
+        curvature: `shared` or `local`. Shared matrices are never compressed.
+        gossip_steps, compress, robust, bandit: as in `Algorithm`.
+
+    Raises:
+        InputError: if a setting is out of range.
+
+    Examples:
+        >>> problem = rl.least_squares(agents=4, rounds=20)
+        >>> network = rl.graphs.ring(4)
+        >>> rl.run(problem, network, rl.NewtonStep(), measures=[]).messages
+        160
     """
 
     name = "newton_step"

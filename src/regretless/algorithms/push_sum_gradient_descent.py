@@ -16,8 +16,18 @@ class PushSumGradientDescent(Algorithm):
         (u_i, w_i) ← Σ_j W_ij (w_j x_j − a(t) ∇f_jt(x_j), w_j),  from w_i = 1
         x_i ← Π(u_i / w_i)
 
-    a is `step`. Only the columns of W must sum to 1: dividing by w undoes the imbalance. From Nedić
+    Only the columns of W must sum to 1: dividing by w undoes the imbalance. From Nedić
     and Olshevsky, "Distributed Optimization over Time-Varying Directed Graphs".
+
+    Attributes:
+        step: a. Left out, it is chosen from the problem.
+        gossip_steps, compress, robust, bandit: as in `Algorithm`.
+
+    Examples:
+        >>> problem = rl.least_squares(agents=4, rounds=20)
+        >>> network = rl.graphs.ring(4, directed=True)
+        >>> rl.run(problem, network, rl.PushSumGradientDescent(rl.Step(0.01)), measures=[]).messages
+        80
     """
 
     name = "push_sum_gradient_descent"

@@ -24,6 +24,22 @@ class SaddlePoint(Algorithm):
     one: that order has the O(√T) regret bound, but spirals outward wherever a local loss is flat.
     From Koppel, Jakubiec and Ribeiro, "A Saddle Point Algorithm for Networked Online Convex
     Optimization".
+
+    Attributes:
+        step: a. Left out, it is chosen from the problem.
+        order: `sequential` or `simultaneous`.
+        dual_radius: the bound on each multiplier's ℓ1 norm, if any.
+        augmentation: ρ, the pull towards the neighbours, if any. Only this pull mixes.
+        gossip_steps, compress, robust, bandit: as in `Algorithm`.
+
+    Raises:
+        InputError: if a setting is out of range.
+
+    Examples:
+        >>> problem = rl.least_squares(agents=4, rounds=20)
+        >>> network = rl.graphs.ring(4)
+        >>> rl.run(problem, network, rl.SaddlePoint(), measures=[]).messages
+        320
     """
 
     name = "saddle_point"

@@ -33,24 +33,88 @@ def _shifted(agents: int, *shifts: int) -> Ints:
 
 
 def ring(agents: int, *, directed: bool = False, weights: str | None = None) -> Network:
+    """Link each agent to the one before it and the one after it, in a circle.
+
+    Args:
+        agents: their number.
+        directed: whether each agent sends only to the next.
+        weights: the rule for the weights, as in `Network.from_edges`.
+
+    Returns:
+        The network.
+
+    Raises:
+        InputError: if a setting is out of range.
+
+    Examples:
+        >>> rl.graphs.ring(6).diameter()
+        3
+    """
     return Network.from_edges(
         _shifted(agents, 1), agents=agents, directed=directed, weights=weights
     )
 
 
 def path(agents: int, *, weights: str | None = None) -> Network:
+    """Link the agents in a line.
+
+    Args:
+        agents: their number.
+        weights: the rule for the weights, as in `Network.from_edges`.
+
+    Returns:
+        The network.
+
+    Raises:
+        InputError: if a setting is out of range.
+
+    Examples:
+        >>> rl.graphs.path(6).diameter()
+        5
+    """
     return Network.from_edges(_shifted(agents, 1)[:-1], agents=agents, weights=weights)
 
 
 def star(agents: int, *, weights: str | None = None) -> Network:
-    """Agent 0 is the hub."""
+    """Agent 0 is the hub.
+
+    Args:
+        agents: their number.
+        weights: the rule for the weights, as in `Network.from_edges`.
+
+    Returns:
+        The network.
+
+    Raises:
+        InputError: if a setting is out of range.
+
+    Examples:
+        >>> rl.graphs.star(6).diameter()
+        2
+    """
     everyone = _numbers(agents)
     pairs = np.column_stack([0 * everyone, everyone])
     return Network.from_edges(pairs, agents=agents, weights=weights)
 
 
 def grid(agents: int, *, columns: int | None = None, weights: str | None = None) -> Network:
-    """Rows of `columns` agents, near square by default. The last row may be short."""
+    """Rows of `columns` agents, near square by default. The last row may be short.
+
+    Args:
+        agents: their number.
+        columns: the length of a row.
+        weights: the rule for the weights, as in `Network.from_edges`.
+
+    Returns:
+        The network.
+
+    Raises:
+        InputError: if a setting is out of range.
+
+    Examples:
+        >>> rl.graphs.grid(6, columns=3).diameter()
+        3
+    """
     everyone = _numbers(agents)
     columns = math.isqrt(agents - 1) + 1 if columns is None else columns
     require_count("columns", columns)
@@ -60,6 +124,22 @@ def grid(agents: int, *, columns: int | None = None, weights: str | None = None)
 
 
 def complete(agents: int, *, weights: str | None = None) -> Network:
+    """Link every agent to every other.
+
+    Args:
+        agents: their number.
+        weights: the rule for the weights, as in `Network.from_edges`.
+
+    Returns:
+        The network.
+
+    Raises:
+        InputError: if a setting is out of range.
+
+    Examples:
+        >>> rl.graphs.complete(6).diameter()
+        1
+    """
     require_count("agents", agents)
     pairs = np.column_stack(np.triu_indices(agents, 1))
     return Network.from_edges(pairs, agents=agents, weights=weights)
@@ -69,6 +149,20 @@ def exponential(agents: int, *, one_peer: bool = False) -> Network:
     """Agent i sends to i + 1, i + 2, i + 4, …: to all each round, or to one after the other.
 
     The graph is directed and its weights are doubly stochastic.
+
+    Args:
+        agents: their number.
+        one_peer: whether each agent sends to only one other in a round.
+
+    Returns:
+        The network.
+
+    Raises:
+        InputError: if a setting is out of range.
+
+    Examples:
+        >>> rl.graphs.exponential(8).diameter()
+        3
     """
     require_count("agents", agents)
     hops = [2**power for power in range(max(1, (agents - 1).bit_length()))]
@@ -84,7 +178,25 @@ def erdos_renyi(
     seed: int = 0,
     weights: str | None = None,
 ) -> Network:
-    """Each link exists with one probability, by default twice the threshold of connectivity."""
+    """Each link exists with one probability, by default twice the threshold of connectivity.
+
+    Args:
+        agents: their number.
+        probability: the chance of each link.
+        directed: whether each direction is drawn on its own.
+        seed: decides the graph.
+        weights: the rule for the weights, as in `Network.from_edges`.
+
+    Returns:
+        The network.
+
+    Raises:
+        InputError: if a setting is out of range, or no connected graph is drawn.
+
+    Examples:
+        >>> rl.graphs.erdos_renyi(6, probability=1.0).diameter()
+        1
+    """
     import networkx as nx
 
     require_count("agents", agents)
@@ -105,7 +217,25 @@ def small_world(
     seed: int = 0,
     weights: str | None = None,
 ) -> Network:
-    """Watts and Strogatz's graph: a ring with `degree` near neighbours, some links rewired."""
+    """Watts and Strogatz's graph: a ring with `degree` near neighbours, some links rewired.
+
+    Args:
+        agents: their number.
+        degree: the neighbours of each agent before rewiring.
+        rewiring: the chance that a link is moved.
+        seed: decides the graph.
+        weights: the rule for the weights, as in `Network.from_edges`.
+
+    Returns:
+        The network.
+
+    Raises:
+        InputError: if a setting is out of range, or no connected graph is drawn.
+
+    Examples:
+        >>> rl.graphs.small_world(12, rewiring=0.0).diameter()
+        3
+    """
     import networkx as nx
 
     require_count("agents", agents)
@@ -121,7 +251,24 @@ def small_world(
 def random_regular(
     agents: int, *, degree: int | None = None, seed: int = 0, weights: str | None = None
 ) -> Network:
-    """Every agent has `degree` neighbours, by default four, chosen at random."""
+    """Every agent has `degree` neighbours, by default four, chosen at random.
+
+    Args:
+        agents: their number.
+        degree: the neighbours of each agent.
+        seed: decides the graph.
+        weights: the rule for the weights, as in `Network.from_edges`.
+
+    Returns:
+        The network.
+
+    Raises:
+        InputError: if a setting is out of range, or no connected graph is drawn.
+
+    Examples:
+        >>> rl.graphs.random_regular(10, degree=3)
+        <Network of 10 agents, 15 undirected links, fixed>
+    """
     require_count("agents", agents)
     links = min(4, agents - 1) if degree is None else degree
     require_count("degree", links, least=0)
@@ -161,7 +308,24 @@ def _paired_stubs(agents: int, degree: int, random: np.random.Generator) -> Ints
 def geometric(
     agents: int, *, radius: float | None = None, seed: int = 0, weights: str | None = None
 ) -> Network:
-    """Agents lie at random in the unit square and are linked within `radius`."""
+    """Agents lie at random in the unit square and are linked within `radius`.
+
+    Args:
+        agents: their number.
+        radius: by default, about the least that connects them.
+        seed: decides the graph.
+        weights: the rule for the weights, as in `Network.from_edges`.
+
+    Returns:
+        The network.
+
+    Raises:
+        InputError: if a setting is out of range, or no connected graph is drawn.
+
+    Examples:
+        >>> rl.graphs.geometric(6, radius=2.0).diameter()
+        1
+    """
     from scipy.spatial import KDTree
 
     require_count("agents", agents)
@@ -208,7 +372,24 @@ FAMILIES: dict[str, Callable[..., Network]] = {
 
 
 def named(name: str, agents: int, *, seed: int = 0, **options: Any) -> Network:
-    """Build a family by name. `seed` is used by the random families."""
+    """Build a family by name. `seed` is used by the random families.
+
+    Args:
+        agents: their number.
+        name: the family's.
+        seed: decides the graph.
+        **options: the family's own.
+
+    Returns:
+        The network.
+
+    Raises:
+        InputError: if a setting is out of range.
+
+    Examples:
+        >>> rl.graphs.named("ring", 6, directed=True).diameter()
+        5
+    """
     name = known_name("graph", name, FAMILIES)
     accepted = inspect.signature(FAMILIES[name]).parameters
     for option in options:

@@ -39,16 +39,27 @@ class Network:
 
     It holds every edge that ever exists, one entry per direction, and a row of weights for each
     of the graphs that take turns. A weight of zero means that the edge is absent from that graph.
+
+    Attributes:
+        senders, receivers: the agents at the two ends of each edge.
+        weights: [graphs, edges].
+        own_weights: [graphs, agents], the diagonal of W.
+        rule: the rule that made the weights, or None if they were given.
+        random_order: whether the graphs take turns at random.
+        link_probability: the chance that a link exists in a round, if links come and go.
+        faults: what `with_faults` has added.
+        names: the agents' names, if they have any.
+
+    Examples:
+        >>> rl.Network.from_edges([(0, 1), (1, 2)])
+        <Network of 3 agents, 2 undirected links, fixed>
     """
 
     senders: Ints
     receivers: Ints
     weights: Floats
-    """[graphs, edges]."""
     own_weights: Floats
-    """[graphs, agents]."""
     rule: str | None = None
-    """The rule that made the weights, or None if they were given."""
     random_order: bool = False
     link_probability: float | None = None
     faults: Faults = field(default_factory=Faults)

@@ -133,7 +133,9 @@ def played_in(plan: Plan, state: State, t: Array) -> Tree:
     decisions, bandit = plan.algorithm.decision(state), plan.algorithm.wrappers.bandit
     if bandit is None:
         return decisions
-    centre, offset = bandit.query(decisions, plan.problem.domain, plan.seed, t, plan.graph.agents)
+    agents = plan.graph.agents
+    domain = plan.problem.domain.of_agents(agents)
+    centre, offset = bandit.query(decisions, domain, plan.seed, t, agents)
     return centre + offset
 
 

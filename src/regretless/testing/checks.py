@@ -145,7 +145,7 @@ def faults(trial: Candidate) -> str | None:
 def _linear_growth(trial: Candidate, *, faulty: bool) -> str | None:
     if not trial.algorithm.cooperates:
         trial = Candidate(trial.algorithm, agents=1)
-    names = ["regret", "fit"] if trial.kind == "constrained" else ["regret"]
+    names = ["regret", "fit"] if trial.kind in ("constrained", "coupled") else ["regret"]
     curves = trial.run(rounds=_ROUNDS, measures=names, faulty=faulty).curves
     rows = [list(curves["round"]).index(_ROUNDS // part) for part in (16, 4, 1)]
     for name in names:

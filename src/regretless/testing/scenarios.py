@@ -11,6 +11,7 @@ from regretless.base.arrays import Floats
 from regretless.network import graphs
 from regretless.network.network import Network
 from regretless.problem.constrained import ConstrainedProblem
+from regretless.problem.coupled import CoupledProblem
 from regretless.problem.domains import Box, WholeSpace
 from regretless.problem.game import Game
 from regretless.problem.losses import Squared
@@ -59,6 +60,8 @@ def problem_of(
         return SharedProblem(Squared(), stream, agents=agents, domain=domain)
     if kind == "constrained":
         return ConstrainedProblem(Squared(), stream, constraints=_budget, domain=domain)
+    if kind == "coupled":
+        return CoupledProblem(Squared(), stream, constraints=_budget, domain=domain)
     if kind == "game":
         return Game(_duel, stream, dimension=_FEATURES, domain=DOMAIN, domain_y=DOMAIN)
     return Problem(Squared(), stream, domain=domain)

@@ -10,7 +10,7 @@ from regretless.algorithms.core.scale import Scale
 from regretless.algorithms.core.schedules import AUTOMATIC, Schedule, Step
 from regretless.base.arrays import Tree
 from regretless.base.errors import InputError
-from regretless.problem.domains import Domain, WholeSpace
+from regretless.problem.domains import Domain
 from regretless.problem.game import Game
 from regretless.problem.problem import BaseProblem
 
@@ -36,7 +36,7 @@ class FwSpo(Algorithm):
 
     def check(self, problem: BaseProblem) -> None:
         assert isinstance(problem, Game)
-        if isinstance(problem.domain, WholeSpace) or isinstance(problem.domain_y, WholeSpace):
+        if not (problem.domain.bounded and problem.domain_y.bounded):
             raise InputError("fw_spo needs bounded domains for x and y, such as Ball(1.0)")
 
     def default_step(self, scale: Scale) -> Schedule:

@@ -33,7 +33,24 @@ def private_method(
     clip: float | None = None,
     step: Schedule = AUTOMATIC,
 ) -> tuple[Algorithm, MessagePrivacy]:
-    """Return the algorithm and the privacy setting that one of the paper's names stands for."""
+    """Return the algorithm and the privacy setting that one of the paper's names stands for.
+
+    Args:
+        name: DPSDA-C, DPSDA-PS, DPCDA, DPDOLA, DPPS or DPSR.
+        epsilon, noise_scale, clip: as in `MessagePrivacy`.
+        step: the method's step.
+
+    Returns:
+        The two, to be given to `run`.
+
+    Raises:
+        InputError: if the name is unknown.
+
+    Examples:
+        >>> method, privacy = rl.private_method("DPDOLA", epsilon=1.0)
+        >>> method.label, privacy.epsilon
+        ('gradient_descent', 1.0)
+    """
     key = str(name).upper().replace("_", "-")
     require_choice("private method", key, PRIVATE_METHODS)
     privacy = MessagePrivacy(epsilon, noise_scale=noise_scale, clip=clip)

@@ -98,6 +98,9 @@ class Algorithm(Settings, ABC):
             `TrimmedMean`.
         bandit: 1 or 2, or a `Bandit`, to learn from that many values of the loss in each round.
 
+    Raises:
+        InputError: if a setting is out of range.
+
     Examples:
         >>> class Signs(rl.Algorithm):
         ...     def update(self, state, now):

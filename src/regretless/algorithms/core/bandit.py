@@ -32,6 +32,9 @@ class Bandit(Settings):
         radius: δ, a number or a function of the round, cut to what fits in the domain. The
             default shrinks like t^(−1/4) for one point, and like t^(−1/2) for two.
 
+    Raises:
+        InputError: if a setting is out of range.
+
     Examples:
         >>> rl.GradientDescent(bandit=2).bandit == rl.Bandit(points=2)
         True

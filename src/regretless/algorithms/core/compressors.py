@@ -43,6 +43,9 @@ class Compressor(Settings, ABC):
         rate: CHOCO's γ, the share of a full gossip step that is taken. Each compressor has a
             default that is stable.
 
+    Raises:
+        InputError: if a setting is out of range.
+
     Examples:
         >>> isinstance(rl.GradientDescent(compress="top:0.1").compress, rl.Compressor)
         True
@@ -78,6 +81,10 @@ class Rounding(Compressor):
 
     Attributes:
         bits: from 1 to 16. One bit keeps the signs and the mean size.
+        rate: CHOCO's γ, as in `Compressor`.
+
+    Raises:
+        InputError: if a setting is out of range.
 
     Examples:
         >>> rl.GradientDescent(compress="int4").compress == rl.Rounding(4)
@@ -183,6 +190,7 @@ class TopK(Sparsifier):
 
     Attributes:
         share: the share of entries to send, rounded up to a whole number of them.
+        rate: CHOCO's γ, as in `Compressor`.
 
     Examples:
         >>> rl.GradientDescent(compress="top:0.1").compress == rl.TopK(0.1)
@@ -202,6 +210,7 @@ class RandomK(Sparsifier):
 
     Attributes:
         share: the share of entries to send, rounded up to a whole number of them.
+        rate: CHOCO's γ, as in `Compressor`.
 
     Examples:
         >>> rl.GradientDescent(compress="random:0.1").compress == rl.RandomK(0.1)

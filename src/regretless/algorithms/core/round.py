@@ -150,6 +150,8 @@ class Round:
         t: the round, counted from 1.
         network: the communicator.
         problem: the problem, without its stream.
+        data: each agent's data of this round.
+        seed, guard, counters, bandit, decisions: the runtime's own; a run makes each `Round`.
 
     Examples:
         >>> class Polyak(rl.Algorithm):
@@ -184,7 +186,7 @@ class Round:
     @property
     def domain(self) -> Domain:
         """The set that decisions must lie in."""
-        domain: Domain = self.problem.domain
+        domain: Domain = self.problem.domain.of_agents(self.network.agents)
         return domain
 
     @property
@@ -250,7 +252,7 @@ class Round:
         loss, problem = self._objective("now.solve"), self.problem
 
         def solved(agent: Array, data: Tree, centre: Array, weight: Array) -> Array:
-            return local_solve.solve(loss, problem.domain, data, centre, weight)
+            return local_solve.solve(loss, problem.domain.of_agents(agent), data, centre, weight)
 
         weights = self._by_agent(weight, centres)
         return jax.vmap(solved)(self.network.agents, self._data, centres, weights)

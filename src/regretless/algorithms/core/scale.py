@@ -70,6 +70,6 @@ def _radius(domain: Domain, dimension: int) -> float:
     if isinstance(domain, Ball | L1Ball):
         return domain.radius
     if isinstance(domain, Box):
-        widths = np.broadcast_to(np.subtract(domain.high, domain.low), dimension)
-        return float(np.linalg.norm(widths) / 2) or 1.0
+        widths = np.subtract(domain.high, domain.low) * np.ones(dimension)
+        return float(np.linalg.norm(widths, axis=-1).max() / 2) or 1.0
     return 1.0 if isinstance(domain, Simplex) else math.inf

@@ -23,6 +23,9 @@ class Step(Settings):
         power: how fast it shrinks.
         cap: the largest step, if any.
 
+    Raises:
+        InputError: if a setting is out of range.
+
     Examples:
         >>> rl.Step(0.1)(4)
         0.05
@@ -53,6 +56,9 @@ class PerRound(Settings):
 
     Attributes:
         values: a list, or an array that starts with the rounds.
+
+    Raises:
+        InputError: if they are not numbers.
 
     Examples:
         >>> int(rl.PerRound([0, 0, 1])(6))

@@ -13,6 +13,7 @@ from scipy import sparse
 
 import regretless as rl
 from regretless.evaluation.recorder import measures_for
+from regretless.problem.coupled import CoupledProblem
 from regretless.runtime.checkpoint import named_leaves
 from regretless.testing import scenarios
 from tests.support import least_squares
@@ -136,6 +137,14 @@ def wrapped_runs():
     }
     for name, (network, method) in runs.items():
         yield name, run(problem, network, method, measures=[])
+    small = least_squares(AGENTS, ROUNDS)
+    scores = ["regret", "disagreement", "personal_regret", "gradient_norm", lambda x, rows: x.sum()]
+    yield "honest_scores", run(small, lying, rl.Diffusion(0.05), measures=scores)
+    boxes = rl.Box(-1, np.linspace(0.3, 2, AGENTS)[:, None])
+    coupled = CoupledProblem(
+        rl.Squared(), small.stream, constraints=lambda x, rows: x.sum() - 1, domain=boxes
+    )
+    yield "own_boxes", run(coupled, links, BUILT_IN["coupled_primal_dual"]())
 
 
 def cases():
@@ -167,6 +176,7 @@ def cases():
 OTHERS = ["random_links", "mixed_types", "no_links", "generated", "large_messages"]
 OTHERS += ["learn", "sparse_and_shared", "experiment"]
 OTHERS += ["rounded", "repaired", "clipped", "trimmed", "bandit_with_own_steps", "triggered"]
+OTHERS += ["honest_scores", "own_boxes"]
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", rl.SeededNoiseWarning)
