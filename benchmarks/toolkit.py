@@ -6,7 +6,6 @@ that REGRETLESS_DATA names. `peers` installs tvopt under build/, unless this Pyt
 
 import argparse
 import importlib.util
-import json
 import os
 import subprocess
 import sys
@@ -14,6 +13,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+import polars as pl
 from sklearn.datasets import load_digits
 
 import regretless as rl
@@ -75,12 +75,12 @@ def scores(summaries):
 
 
 def demo(seed, drop, changes):
-    from regretless.cli.app import main
-
-    with tempfile.TemporaryDirectory() as folder:
-        settings = [f"--set={key}={value}" for key, value in changes.items()]
-        main(["learn", "--demo", f"--seed={seed}", f"--drop={drop}", "--out", folder, *settings])
-        return json.loads((Path(folder) / "summary.json").read_text())
+    images, digits = load_digits(return_X_y=True)
+    columns = {f"pixel {number}": pixels for number, pixels in enumerate(images.T)}
+    # As in `regretless demo`, agent k has half of the digits k and half of the digits k − 1.
+    table = pl.DataFrame(columns | {"digit": digits, "agent": (digits + np.arange(1797) % 2) % 10})
+    options = {"target": "digit", "site": "agent", "task": "multiclass"}
+    return rl.learn(table, seed=seed, drop=drop, changes=changes, **options).summary
 
 
 def a9a(seed, drop, changes):

@@ -18,7 +18,7 @@ from tests.support import least_squares
 RING = rl.graphs.ring(7)
 RANDOM = np.random.default_rng(0)
 ROWS = RANDOM.normal(size=(7, 9, 5))
-TARGETS = np.einsum("abp,ap->ab", ROWS, [2, -1, 0, 0, 0] + RANDOM.normal(size=(7, 5)))
+TARGETS = np.einsum("abp,ap->ab", ROWS, np.add([2, -1, 0, 0, 0], RANDOM.normal(size=(7, 5))))
 extended = pytest.mark.extended
 
 

@@ -24,7 +24,10 @@ class ADMM(ExactMethod):
 
     Attributes:
         rho: ρ. The automatic one is constant while the losses stay the same, and else grows.
-        gossip_steps, compress, robust, bandit: not for this method, which does not mix.
+        gossip_steps: not for this method, which does not mix.
+        compress: not for this method, which does not mix.
+        robust: not for this method, which does not mix.
+        bandit: not for this method, which does not mix.
 
     Raises:
         InputError: if `gossip_steps` is given.

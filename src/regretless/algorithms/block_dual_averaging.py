@@ -27,7 +27,10 @@ class BlockDualAveraging(Algorithm):
     Attributes:
         step: a. Left out, it is chosen from the problem.
         mixing: `circulation` or `push_sum`.
-        gossip_steps, compress, robust, bandit: as in `Algorithm`.
+        gossip_steps: exchanges per mix.
+        compress: how to compress messages; see `Algorithm`.
+        robust: the defence against liars, if any.
+        bandit: 1 or 2, for bandit feedback.
 
     Raises:
         InputError: if a setting is out of range.

@@ -36,7 +36,10 @@ class ConstrainedSaddlePoint(Algorithm):
         proximity: γ.
         substeps: Euler steps in a round.
         capped: whether μ is kept from overshooting.
-        gossip_steps, compress, robust, bandit: not for this method, which does not mix.
+        gossip_steps: not for this method, which does not mix.
+        compress: not for this method, which does not mix.
+        robust: not for this method, which does not mix.
+        bandit: not for this method, which does not mix.
 
     Raises:
         InputError: if a setting is out of range.

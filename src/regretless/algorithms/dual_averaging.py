@@ -20,7 +20,10 @@ class DualAveraging(Algorithm):
 
     Attributes:
         step: a. Left out, it is chosen from the problem.
-        gossip_steps, compress, robust, bandit: as in `Algorithm`.
+        gossip_steps: exchanges per mix.
+        compress: how to compress messages; see `Algorithm`.
+        robust: the defence against liars, if any.
+        bandit: 1 or 2, for bandit feedback.
 
     Examples:
         >>> problem = rl.least_squares(agents=4, rounds=20)

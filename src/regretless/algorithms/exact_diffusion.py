@@ -22,7 +22,10 @@ class ExactDiffusion(ExactMethod):
 
     Attributes:
         step: a. The automatic one is constant while the losses stay the same, and else shrinks.
-        gossip_steps, compress, robust, bandit: as in `Algorithm`.
+        gossip_steps: exchanges per mix.
+        compress: how to compress messages; see `Algorithm`.
+        robust: the defence against liars, if any.
+        bandit: 1 or 2, for bandit feedback.
 
     Examples:
         >>> targets = rl.ArrayStream(np.tile([1.0, 2.0, 6.0], (900, 1)))

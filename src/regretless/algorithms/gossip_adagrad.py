@@ -29,7 +29,10 @@ class GossipAdaGrad(Algorithm):
     Attributes:
         step: a. Left out, it is chosen from the problem.
         recency: how much the model favours late rounds. 0 gives the plain mean.
-        gossip_steps, compress, robust, bandit: as in `Algorithm`.
+        gossip_steps: exchanges per mix.
+        compress: how to compress messages; see `Algorithm`.
+        robust: the defence against liars, if any.
+        bandit: 1 or 2, for bandit feedback.
 
     Raises:
         InputError: if a setting is out of range.

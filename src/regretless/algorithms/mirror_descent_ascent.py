@@ -33,9 +33,14 @@ class MirrorDescentAscent(Algorithm):
     Attributes:
         step: a. Left out, it is chosen from the problem.
         step_y: b.
-        geometry, geometry_y: `euclidean`, `entropy`, `p_norm` or a geometry.
-        prediction, prediction_y: B and C, if any.
-        gossip_steps, compress, robust, bandit: as in `Algorithm`.
+        geometry: `euclidean`, `entropy`, `p_norm` or a geometry.
+        geometry_y: the same, for y.
+        prediction: B, if any.
+        prediction_y: C, if any.
+        gossip_steps: exchanges per mix.
+        compress: how to compress messages; see `Algorithm`.
+        robust: the defence against liars, if any.
+        bandit: 1 or 2, for bandit feedback.
 
     Raises:
         InputError: if a setting is out of range.

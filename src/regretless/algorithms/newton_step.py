@@ -38,7 +38,10 @@ class NewtonStep(Algorithm):
         beta: β. A larger one takes shorter steps.
         epsilon: ε, the first curvature.
         curvature: `shared` or `local`. Shared matrices are never compressed.
-        gossip_steps, compress, robust, bandit: as in `Algorithm`.
+        gossip_steps: exchanges per mix.
+        compress: how to compress messages; see `Algorithm`.
+        robust: the defence against liars, if any.
+        bandit: 1 or 2, for bandit feedback.
 
     Raises:
         InputError: if a setting is out of range.

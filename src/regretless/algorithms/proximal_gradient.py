@@ -26,7 +26,10 @@ class ProximalGradient(Algorithm):
         step: a.
         lazy: False for the greedy form, x_i ← prox(Σ_j W_ij x_j − a(t) g_i, a(t)), whose zeros
             last only where each agent's gradient is below l1 in every round.
-        gossip_steps, compress, robust, bandit: as in `Algorithm`.
+        gossip_steps: exchanges per mix.
+        compress: how to compress messages; see `Algorithm`.
+        robust: the defence against liars, if any.
+        bandit: 1 or 2, for bandit feedback.
 
     Examples:
         >>> rows = np.random.default_rng(0).normal(size=(500, 4, 3))

@@ -30,7 +30,10 @@ class SaddlePoint(Algorithm):
         order: `sequential` or `simultaneous`.
         dual_radius: the bound on each multiplier's ℓ1 norm, if any.
         augmentation: ρ, the pull towards the neighbours, if any. Only this pull mixes.
-        gossip_steps, compress, robust, bandit: as in `Algorithm`.
+        gossip_steps: exchanges per mix.
+        compress: how to compress messages; see `Algorithm`.
+        robust: the defence against liars, if any.
+        bandit: 1 or 2, for bandit feedback.
 
     Raises:
         InputError: if a setting is out of range.

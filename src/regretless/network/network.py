@@ -41,7 +41,8 @@ class Network:
     of the graphs that take turns. A weight of zero means that the edge is absent from that graph.
 
     Attributes:
-        senders, receivers: the agents at the two ends of each edge.
+        senders: each edge's sender.
+        receivers: each edge's receiver.
         weights: [graphs, edges].
         own_weights: [graphs, agents], the diagonal of W.
         rule: the rule that made the weights, or None if they were given.

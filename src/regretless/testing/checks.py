@@ -150,6 +150,8 @@ def _linear_growth(trial: Candidate, *, faulty: bool) -> str | None:
     rows = [list(curves["round"]).index(_ROUNDS // part) for part in (16, 4, 1)]
     for name in names:
         worst = np.array([np.max(curves[name][row]) for row in rows])
+        if name == "fit":  # Below zero, the constraints have been kept.
+            worst = np.maximum(worst, 0)
         # Gains leave out the early rounds' cost, which would hide a slow linear growth. Where
         # they are tiny, their ratio says nothing.
         tiny = 1 + 0.05 * abs(worst[1])

@@ -37,7 +37,9 @@ def private_method(
 
     Args:
         name: DPSDA-C, DPSDA-PS, DPCDA, DPDOLA, DPPS or DPSR.
-        epsilon, noise_scale, clip: as in `MessagePrivacy`.
+        epsilon: as in `MessagePrivacy`.
+        noise_scale: as in `MessagePrivacy`.
+        clip: as in `MessagePrivacy`.
         step: the method's step.
 
     Returns:

@@ -151,7 +151,11 @@ class Round:
         network: the communicator.
         problem: the problem, without its stream.
         data: each agent's data of this round.
-        seed, guard, counters, bandit, decisions: the runtime's own; a run makes each `Round`.
+        seed: the run's. A run makes each `Round`, and gives it this and what follows.
+        guard: what gradients and data pass through under privacy.
+        counters: the round's counts and buffers.
+        bandit: the bandit feedback, if any.
+        decisions: what is played under it.
 
     Examples:
         >>> class Polyak(rl.Algorithm):

@@ -12,6 +12,12 @@ from regretless.base.errors import InputError, require_non_negative, require_pos
 from regretless.base.settings import Settings
 
 Schedule: TypeAlias = Callable[[Array], Array]
+"""A JAX function of the round. A method's field of this type also takes a number, as a constant.
+
+Examples:
+    >>> rl.GradientDescent(step=lambda t: 1 / (t + 9)).step(1)
+    0.1
+"""
 
 
 @dataclass(frozen=True)
