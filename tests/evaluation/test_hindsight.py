@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from regretless.evaluation.hindsight import bundle, hindsight_optimum, newton
+from regretless.evaluation.hindsight import bundle, hessian, hindsight_optimum, newton
 from regretless.problem.domains import Ball, Box, Domain, L1Ball, Simplex, WholeSpace
 from regretless.problem.losses import CustomLoss, Hinge, Huber, Logistic, Softmax, Squared
 from regretless.problem.problem import Problem
@@ -133,7 +133,7 @@ class TestAgainstCvxpy:
     @pytest.mark.parametrize("domain", DOMAINS, ids=name_of)
     @pytest.mark.parametrize("loss", LOSSES[1:], ids=name_of)
     def test_decisions_too_long_for_a_hessian(self, loss, domain, monkeypatch):
-        monkeypatch.setattr(newton, "LARGEST_HELD", 0)
+        monkeypatch.setattr(hessian, "_LARGEST_HELD", 0)
         loss = replace(loss, l1=0.02, l2=0.1)
         rows = noisy_rows(loss, columns=6, seed=1)
         problem = Problem(loss, ArrayStream(rows), domain=domain)

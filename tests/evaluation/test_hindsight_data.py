@@ -95,7 +95,7 @@ def test_two_processes_sample_rows_and_use_conjugate_gradients_in_step(monkeypat
     problem = Problem(Logistic(l2=0.01), deal(*labelled(rows=3000), agents=7))
     alone = hindsight_optimum(problem)
     monkeypatch.setattr(newton, "_WARM_START_ROWS", 100)
-    monkeypatch.setattr(newton, "LARGEST_HELD", 0)
+    monkeypatch.setattr(hessian, "_LARGEST_HELD", 0)
     first, second = (future.result() for future in on_two_threads(problem))
     np.testing.assert_array_equal(first.x, second.x)
     np.testing.assert_allclose(first.x, alone.x, atol=1e-7)
@@ -127,7 +127,7 @@ def test_sparse_rows_give_the_optimum_of_dense_ones(loss, largest_held, monkeypa
     order = np.argsort(rows.features == 0, axis=-1)
     values = np.take_along_axis(rows.features, order, axis=-1)
     features = SparseFeatures(np.where(values == 0, 0, order).astype(np.int32), values)
-    monkeypatch.setattr(newton, "LARGEST_HELD", largest_held)
+    monkeypatch.setattr(hessian, "_LARGEST_HELD", largest_held)
     stream = ArrayStream(rows._replace(features=features))
     sparse = hindsight_optimum(Problem(loss, stream, dimension=len(dense.x)))
     assert sparse.value == pytest.approx(dense.value, abs=1e-8, rel=0)
@@ -148,7 +148,7 @@ def test_sampled_curvature_and_a_warm_start_reach_scikit_learns_model(classes, m
 def test_conjugate_gradients_find_a_sparse_model_among_many_features(monkeypatch):
     problem = Problem(Logistic(l1=0.003), deal(*labelled(rows=200, columns=300), agents=4))
     held = hindsight_optimum(problem)
-    monkeypatch.setattr(newton, "LARGEST_HELD", 0)
+    monkeypatch.setattr(hessian, "_LARGEST_HELD", 0)
     optimum = hindsight_optimum(problem, tolerance=1e-8)
     assert optimum.gap <= 1e-8 * optimum.value
     np.testing.assert_array_equal(optimum.x == 0, held.x == 0)
@@ -289,3 +289,14 @@ def test_generated_data_that_is_not_finite_is_named():
 def test_bad_settings_are_refused(settings, message):
     with pytest.raises(InputError, match=message):
         hindsight_optimum(Problem(Squared(), stream_for(Squared())), **settings)
+
+
+@pytest.mark.parametrize("joint_work", [0, 1e12])
+def test_many_classes_reach_scikit_learns_model(joint_work, monkeypatch):
+    monkeypatch.setattr(hessian, "_JOINT_WORK", joint_work)
+    labels = np.arange(400) % 40
+    features = np.random.default_rng(0).normal(size=(400, 2)) + labels[:, None] / 20
+    optimum = hindsight_optimum(Problem(Softmax(40, l2=1 / 400), deal(features, labels, agents=4)))
+    model = LogisticRegression(fit_intercept=False, solver="newton-cg", tol=1e-12)
+    np.testing.assert_allclose(optimum.x, model.fit(features, labels).coef_.ravel(), atol=1e-4)
+    assert optimum.gap < 1e-8

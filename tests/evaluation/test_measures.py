@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import regretless as rl
+from regretless.problem.rows import SparseFeatures
 from tests.support import least_squares
 
 AGENTS, ROUNDS = 5, 200
@@ -67,3 +68,17 @@ def test_curves_stay_short_in_a_long_run():
     assert len(rounds) < 800
     assert rounds[-1] == 100_001
     assert np.all(np.diff(rounds) > 0)
+
+
+def test_long_decisions_on_sparse_rows_are_scored_like_short_ones():
+    indices = np.broadcast_to(np.int32([5, 9_000, 19_999]), ROWS.features.shape)
+    stream = rl.ArrayStream(ROWS._replace(features=SparseFeatures(indices, ROWS.features)))
+    long, short = (
+        rl.run(problem, rl.graphs.path(AGENTS), rl.GradientDescent(0.1), rounds=9)
+        for problem in (
+            rl.Problem(rl.Squared(l2=0.1), stream, dimension=20_000),
+            rl.Problem(rl.Squared(l2=0.1), PROBLEM.stream),
+        )
+    )
+    for name in ("regret", "loss", "disagreement", "largest_disagreement"):
+        np.testing.assert_allclose(long.curves[name], short.curves[name], rtol=1e-5, err_msg=name)

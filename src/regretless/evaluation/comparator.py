@@ -33,7 +33,7 @@ class Comparator:
     """Flat decisions for each round: one for all agents, or one for each."""
 
     def __init__(self, points: Floats | Callable[[int], Floats]) -> None:
-        self._points = points
+        self._points, self.moves = points, callable(points)
         self.per_agent = (points(1) if callable(points) else points).ndim == 2
 
     def at(self, rounds: Ints) -> Floats:
@@ -48,7 +48,7 @@ class Comparator:
         if len(points) > 1:
             points = np.resize(points, (len(trace.decisions), *points.shape[1:]))
         chosen = points[:, held] if self.per_agent and held is not None else points
-        return chosen.astype(trace.decisions.dtype)
+        return chosen.astype(trace.decisions.dtype, copy=False)
 
 
 def comparator_from(

@@ -12,11 +12,22 @@ from regretless.evaluation.hindsight.row_losses import RowLoss
 from regretless.evaluation.hindsight.sampling import sampled
 from regretless.evaluation.hindsight.table import RowTable, WeightedRows, joined
 
-LARGEST_HELD = 3000
+_LARGEST_HELD = 3000
 """The longest decision whose Hessian is formed."""
+_MOST_PAIRED_CLASSES = 32
+_JOINT_WORK = 5e9
+"""The multiplications that the Hessian of more classes than that may take."""
+_ENTRIES_AT_ONCE = 2**21
 _GRAM_WORK = 8e8
 """The multiplications that one Gram matrix may take before its rows are sampled."""
 _ROWS_PER_COLUMN = 12
+
+
+def is_held(table: RowTable, loss: RowLoss) -> bool:
+    """Say whether forming the Hessian is cheaper than solving from its products."""
+    size = loss.outputs * table.columns
+    affordable = loss.outputs <= _MOST_PAIRED_CLASSES or table.rows * size**2 <= _JOINT_WORK
+    return size <= _LARGEST_HELD and affordable
 
 
 class HeldHessian:
@@ -36,7 +47,8 @@ class HeldHessian:
         self._sample: list[tuple[WeightedRows, Floats]] = []
 
     def add(self, block: WeightedRows, bends: Floats) -> None:
-        if self._table.rows <= self._per_gram and self._share >= 1:
+        whole = self._table.rows <= self._per_gram and self._share >= 1
+        if whole or self._loss.outputs > _MOST_PAIRED_CLASSES:
             self._add_rows(block, bends)
             return
         importance = self._loss.diagonal(bends).sum(axis=0) * block.weights * block.lengths
@@ -48,6 +60,9 @@ class HeldHessian:
         if self._loss.outputs == 1:
             matrix[0, :, 0] += _gram(block, block.weights * bends[0], np.inf)
             return
+        if self._loss.outputs > _MOST_PAIRED_CLASSES:
+            self._add_all_classes(block, bends)
+            return
         # The softmax's Hessian is Σ over pairs of classes of p_j p_k (e_j − e_k)(e_j − e_k)ᵀ.
         for j, k in combinations(range(self._loss.outputs), 2):
             gram = _gram(block, block.weights * bends[j] * bends[k], self._per_gram)
@@ -55,6 +70,22 @@ class HeldHessian:
             matrix[k, :, k] += gram
             matrix[j, :, k] -= gram
             matrix[k, :, j] -= gram
+
+    def _add_all_classes(self, block: WeightedRows, chances: Floats) -> None:
+        """Add (diag p − p pᵀ) ⊗ row rowᵀ by one product, where pairs of classes would be many."""
+        matrix, classes = self._matrix, np.arange(len(chances))
+        own = matrix[classes, :, classes]
+        height = _ENTRIES_AT_ONCE // matrix[0, 0].size
+        for first in range(0, len(block.targets), height):
+            rows = slice(first, first + height)
+            features = block.features[rows]
+            features = features.toarray() if sparse.issparse(features) else features
+            features, p = features * np.sqrt(block.weights[rows])[:, None], chances[:, rows]
+            spread = (p[:, None] * features.T).reshape(-1, len(features))
+            matrix -= (spread @ spread.T).reshape(matrix.shape)
+            # A class's own block would lose its digits to that subtraction where p is near 1.
+            own += ((p * (1 - p))[:, None] * features.T) @ features
+        matrix[classes, :, classes] = own
 
     def curvature(self, floor: Floats, accuracy: float, most_products: int) -> Curvature:
         table, outputs = self._table, self._loss.outputs

@@ -7,7 +7,7 @@ import numpy as np
 
 from regretless.base.arrays import Floats
 from regretless.base.errors import InputError
-from regretless.evaluation.hindsight.hessian import LARGEST_HELD, HeldHessian, ImplicitHessian
+from regretless.evaluation.hindsight.hessian import HeldHessian, ImplicitHessian, is_held
 from regretless.evaluation.hindsight.optimum import ROUNDING, Bracket, NoMinimiserError, Optimum
 from regretless.evaluation.hindsight.passes import Line, Survey, lower_bound, survey
 from regretless.evaluation.hindsight.quadratic import best_step
@@ -105,7 +105,7 @@ class _Newton:
         hessian: HeldHessian | ImplicitHessian
         if self.whitening is not None:
             hessian = WhitenedHessian(table, loss, self.whitening)
-        elif len(self.x) <= LARGEST_HELD:
+        elif is_held(table, loss):
             # On an unbounded domain with no l2, the lower bound needs the exact Newton step.
             exact = self.nearly_there and regulariser.is_open
             hessian = HeldHessian(table, loss, may_sample=not exact)

@@ -2,7 +2,7 @@
 
 import jax
 import numpy as np
-from scipy.spatial.distance import pdist
+from scipy.spatial.distance import cdist, pdist
 
 from regretless.algorithms.core.catalogue import PROBLEM_KINDS
 from regretless.base.arrays import Floats, Ints
@@ -12,6 +12,7 @@ from regretless.evaluation.recorder import Measure
 from regretless.runtime.observer import Trace
 
 _MOST_EDGES = 10_000
+_WIDE = 16_384
 
 
 class RelativeToComparator(Measure):
@@ -76,12 +77,14 @@ class Disagreement(Measure):
     def measure(self, trace: Trace, picked: Ints) -> dict[str, Floats]:
         if not self._agents.size:
             return {name: np.zeros(len(picked)) for name in self.curves}
-        x = np.asarray(jax.tree.leaves(trace.decisions)[0])[picked]
+        x, rows_of = np.asarray(jax.tree.leaves(trace.decisions)[0]), self.context.rows_of
         first, second = self._ends
-        apart = np.array(
-            [
-                np.linalg.norm(rows[first] - rows[second], axis=-1)
-                for rows in self.context.rows_of(self._agents, x)
-            ]
-        )
+        if x.shape[-1] >= _WIDE:  # Copying such rows would cost more than measuring them.
+            rounds = (rows_of(self._agents, x[t, None])[0, :, None] for t in picked)
+            apart = np.array(
+                [[cdist(rows[i], rows[j]).item() for i, j in self._ends.T] for rows in rounds]
+            )
+        else:
+            rounds = rows_of(self._agents, x[picked])
+            apart = np.array([np.linalg.norm(r[first] - r[second], axis=-1) for r in rounds])
         return {"disagreement": apart.mean(axis=1), "largest_disagreement": apart.max(axis=1)}

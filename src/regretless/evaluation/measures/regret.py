@@ -1,7 +1,5 @@
 """Losses, and regret against the best fixed decision in hindsight."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -12,6 +10,7 @@ from regretless.base.compiling import Compiled
 from regretless.evaluation.context import RunContext
 from regretless.evaluation.recorder import Measure
 from regretless.problem.losses import Loss
+from regretless.problem.rows import SparseFeatures
 from regretless.runtime.observer import Trace
 
 
@@ -24,12 +23,17 @@ def losses_on_everyone(loss: Loss, decisions: Array, data: Tree) -> Array:
 
 @Compiled
 def _losses_beside(loss: Loss, decisions: Array, comparators: Array, data: Tree) -> Array:
-    def one_round(each: Tree) -> Array:
-        played, comparator, revealed = each
-        return loss.totals(jnp.vstack([played, comparator], dtype=played.dtype), revealed)
+    """Return [rounds, decisions + 1], with the one comparator, or the round's, last."""
 
-    beside = jnp.broadcast_to(comparators, decisions[:, 0].shape)
-    totals: Array = jax.lax.map(one_round, (decisions, beside, data))
+    def one_round(t: Array, played: Array, revealed: Tree) -> Array:
+        comparator = comparators[t if len(comparators) > 1 else 0, None].astype(played.dtype)
+        if isinstance(getattr(revealed, "features", None), SparseFeatures):
+            # Stacking long decisions would cost more than scoring them on a few non-zeros.
+            return jnp.append(loss.totals(played, revealed), loss.totals(comparator, revealed))
+        return loss.totals(jnp.vstack([played, comparator]), revealed)
+
+    rounds = jnp.arange(len(decisions)), decisions, data
+    totals: Array = jax.lax.map(lambda each: one_round(*each), rounds)
     return totals
 
 
@@ -55,9 +59,12 @@ def own_losses(context: RunContext, trace: Trace) -> Floats:
     return context.group.sum(np.asarray(losses))
 
 
-def scored_losses(context: RunContext, trace: Trace, comparators: Any) -> tuple[Floats, Floats]:
-    """Return Σ_i f_it at the scored agents' decisions, and at one comparator or one per round."""
-    decisions = context.rows_of(context.scored, trace.decisions)
+def scored_losses(
+    context: RunContext, trace: Trace, comparators: Array | Floats
+) -> tuple[Floats, Floats]:
+    """Return Σ_i f_it at the scored agents' decisions, and at [1 or rounds] comparators."""
+    all_here = context.group.agents is None and len(context.scored) == trace.decisions.shape[1]
+    decisions = trace.decisions if all_here else context.rows_of(context.scored, trace.decisions)
     losses = _losses_beside(context.problem.objective, decisions, comparators, trace.data)
     totals = context.group.sum(np.asarray(losses))
     return totals[:, :-1], totals[:, -1]
@@ -83,9 +90,12 @@ class Regret(Measure):
     def __init__(self, context: RunContext) -> None:
         super().__init__(context)
         self._comparator = context.comparator(one_for_all=True)
+        self._on_device: Array | None = None
 
     def measure(self, trace: Trace, picked: Ints) -> dict[str, Floats]:
-        agents, best = scored_losses(self.context, trace, self._comparator.during(trace)[:, 0])
+        if self._on_device is None or self._comparator.moves:
+            self._on_device = jax.device_put(self._comparator.during(trace)[:, 0])
+        agents, best = scored_losses(self.context, trace, self._on_device)
         regret = self.running_total("regret", agents - best[:, None], picked)
         return {"regret": regret, "network_regret": regret.mean(axis=1)}
 
