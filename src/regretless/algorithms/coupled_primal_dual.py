@@ -28,6 +28,9 @@ class CoupledPrimalDual(Algorithm):
         step: a, for both updates. The automatic one is at most 0.5 / √t, which suits costs and
             constraints with slopes of about 1.
         gossip_steps: exchanges of the prices in a round.
+        compress: compresses the prices that are sent, as in `Algorithm`.
+        robust: a defence against liars, as in `Algorithm`.
+        bandit: estimates the cost's gradient from its values, as in `Algorithm`.
 
     Examples:
         >>> problem = rl.CoupledProblem(

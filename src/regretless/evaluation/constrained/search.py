@@ -112,9 +112,18 @@ class Search:
         while True:
             step = model.step(x, curvature, length, self._slope * length)
             cheap = model.constraints.weights.sum() > 0.7 * model.price
+            cheap = cheap and not self._weights_cancel(x + step)
             if not (self._has_cost and cheap and model.price < self._dearest):
                 return step
             model.price *= 3
+
+    def _weights_cancel(self, target: Floats) -> bool:
+        """An equality's two sides take up any price, and pull against each other with it."""
+        cuts = self._model.constraints
+        lengths = np.linalg.norm(cuts.slopes, axis=1)
+        is_met = np.all(cuts.at(target) <= _TOLERANCE * lengths * self._length)
+        net = np.linalg.norm(cuts.weights @ cuts.slopes)
+        return bool(is_met and net < 0.01 * cuts.weights @ lengths)
 
     def _curvature(self) -> Floats:
         x, oracle = self.centre.x, self._oracle

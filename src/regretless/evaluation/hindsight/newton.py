@@ -84,9 +84,7 @@ class _Newton:
             centred = decrease <= 0.1 * blur or idle > 0
             narrows = centred and self._may_narrow(blur)
             last = spent or (idle >= _MOST_IDLE_STEPS and not narrows)
-            # Nearly parallel columns blur the scores, so a hinge's best bound comes early.
-            early = narrows and self.whitening is not None
-            if last or early or max(decrease, 0.1 * blur) <= bracket.wanted:
+            if last or max(decrease, 0.1 * blur) <= bracket.wanted:
                 bracket.bound(lower_bound(self.table, self.loss, self.regulariser, self.x, step))
             line = Line(self.table, self.loss, self.regulariser, self.x, step)
             self.x = self.regulariser.project(self.x + line.best_length(value, decrease) * step)
