@@ -11,7 +11,8 @@ import numpy as np
 from regretless.base.errors import InputError
 from regretless.base.files import replacing
 
-FORMAT = 1
+FORMAT = 2
+"""The newest that can be read. A file has the oldest that describes it: 2 is for newer models."""
 _HEADER = "header.json"
 
 
@@ -19,7 +20,7 @@ def write_archive(
     path: Path, kind: str, header: Mapping[str, Any], arrays: Mapping[str, Any]
 ) -> None:
     """Replace `path` atomically. Equal content gives equal bytes."""
-    text = json.dumps({"format": FORMAT, "kind": kind, **header}, indent=1, ensure_ascii=False)
+    text = json.dumps({"format": 1, "kind": kind, **header}, indent=1, ensure_ascii=False)
     with replacing(path) as file, zipfile.ZipFile(file, "w") as archive:
         archive.writestr(zipfile.ZipInfo(_HEADER), text)
         for name, array in arrays.items():

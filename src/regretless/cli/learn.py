@@ -1,14 +1,27 @@
 """`regretless learn` and `regretless demo`."""
 
+import dataclasses
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from regretless.cli import flags
 from regretless.cli.terminal import print_table, progress_bar, say, warn
 
-_STAGES = {"pooled": "Pooling all rows", "network": "Learning together", "alone": "Learning alone"}
+if TYPE_CHECKING:
+    from regretless.base.output_folder import OutputFolder
+    from regretless.learning.preparation import Job
+
+_STAGES = {
+    "pooled": "Pooling all rows",
+    "network": "Learning together",
+    "network search": "Making more passes",
+    "network closing": "Making the last passes",
+    "alone": "Learning alone",
+    "fitting": "Fitting each site alone",
+}
+_MOST_SITES = 12
 
 
 def demo(
@@ -28,6 +41,7 @@ def learn(
     data: flags.Files,
     out: flags.Out,
     target: flags.Target = None,
+    positive: flags.Positive = None,
     negative: flags.Negative = None,
     ignore: flags.Ignore = None,
     schema: flags.SchemaFile = None,
@@ -43,6 +57,19 @@ def learn(
     holdout: Annotated[
         float | None, typer.Option(metavar="FRACTION", help="Or keep this share for testing (0.2).")
     ] = None,
+    model: Annotated[
+        str | None,
+        typer.Option(
+            metavar="linear|neural|auto", help="auto takes what validates better (linear)."
+        ),
+    ] = None,
+    passes: Annotated[
+        str, typer.Option(metavar="auto|K", help="auto stops when validation does not improve.")
+    ] = "auto",
+    own_parts: Annotated[
+        bool | None,
+        typer.Option(help="Whether each site fits an own part (with --site).", show_default=False),
+    ] = None,
     graph: flags.Graph = None,
     drop: Annotated[
         float | None, typer.Option(metavar="P", help="The chance that a message is lost.")
@@ -51,12 +78,27 @@ def learn(
     loss: flags.Loss = None,
     changes: flags.Changes = None,
     batch: flags.Batch = None,
+    compress: Annotated[
+        str | None, typer.Option(metavar="int4|int8|top:SHARE", help="Send smaller messages.")
+    ] = None,
+    robust: Annotated[
+        bool, typer.Option("--robust", help="Defend against neighbours that lie.")
+    ] = False,
     epsilon: flags.Epsilon = None,
     delta: flags.Delta = None,
     seed: flags.Seed = None,
     from_model: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Go on learning from a saved model.")
     ] = None,
+    new_rows: Annotated[
+        bool,
+        typer.Option(
+            "--new-rows", help="With --from-model: no row was used before, so ε does not add up."
+        ),
+    ] = False,
+    compare: Annotated[
+        bool, typer.Option(help="--no-compare skips the comparisons, the regret and the report.")
+    ] = True,
     resume: flags.Resume = False,
     overwrite: flags.Overwrite = False,
     task: flags.Task = None,
@@ -68,76 +110,56 @@ def learn(
     encoding: flags.Encoding = None,
     date_order: flags.DateOrder = None,
     sheet: flags.Sheet = None,
+    missing: flags.Missing = None,
 ) -> None:
-    """Learn a model from files on a network, and compare it with learning alone and pooled."""
-    from regretless.base.output_folder import OutputFolder
-    from regretless.learning.job import OUTPUTS
-    from regretless.learning.request import job_from
+    """Learn a model from files on a network, and say whether each site gains by joining."""
+    given = dict(locals())
+    from regretless.data.formats.options import ReadOptions
+    from regretless.learning.request import folder_for, job_from
     from regretless.runs.settings import parse_changes
 
-    reading = flags.read_options(
-        target=target,
-        negative=negative,
-        ignore=ignore,
-        site=site,
-        time=time,
-        task=task,
-        categorical=categorical,
-        numeric=numeric,
-        header=header,
-        delimiter=delimiter,
-        decimal=decimal,
-        encoding=encoding,
-        date_order=date_order,
-        sheet=sheet,
-    )
-    job = job_from(
-        data,
-        reading,
-        test=test,
-        schema=schema,
-        agents=agents,
-        split=split,
-        batch=batch,
-        holdout=holdout,
-        from_model=from_model,
-        graph=graph,
-        drop=drop,
-        algorithm=algorithm,
-        loss=loss,
-        changes=parse_changes(changes or []),
-        epsilon=epsilon,
-        delta=delta,
-        seed=seed,
-    )
-    _carry_out(job, OutputFolder(out, outputs=OUTPUTS, resume=resume, overwrite=overwrite))
+    names = [each.name for each in dataclasses.fields(ReadOptions) if each.name in given]
+    reading = flags.read_options(**{name: given.pop(name) for name in names})
+    for name in ("out", "resume", "overwrite"):
+        del given[name]
+    job = job_from(reading=reading, **given | {"changes": parse_changes(changes or [])})
+    _carry_out(job, folder_for(job, out, schema, resume=resume, overwrite=overwrite))
 
 
-def _carry_out(job: Any, folder: Any) -> None:
-    from regretless.learning.job import carry_out_in
-    from regretless.learning.outputs import write_outcome
+def _carry_out(job: "Job", folder: "OutputFolder") -> None:
+    from regretless.learning.job import carry_out
     from regretless.learning.preparation import Listener
 
     try:
         with progress_bar("Reading", _STAGES) as progress:
             listener = Listener(note=say, warning=warn, progress=progress)
-            summary = carry_out_in(folder, job, listener, write_outcome)
+            result = carry_out(job, listener, folder, everywhere=False)
     except KeyboardInterrupt:
         warn("interrupted; repeat the command with --resume to finish the run")
         raise typer.Exit(130) from None
+    summary = result if isinstance(result, dict) else result.summary
     if summary:  # Under MPI, only rank 0 has one.
         _print_summary(summary, folder.path)
 
 
 def _print_summary(summary: dict[str, Any], folder: Path) -> None:
-    from regretless.learning import comparison
+    from regretless.learning import comparison, privacy
+    from regretless.report.tables import cell_text
 
-    say()
-    if summary["network"]:
-        table = comparison.comparison_table(summary)
-        print_table(table.header, table.rows, numbers=True)
-        say(f"\n{table.caption}")
-    say(summary["verdict"])
+    tables = [comparison.comparison_table(summary)] if summary["network"] else []
+    if summary.get("own_rows"):
+        tables.append(comparison.own_rows_table(summary))
+        if summary["agents"] > 1 and summary["training"]["own_parts"]:
+            tables.append(comparison.sites_table(summary, _MOST_SITES))
+    if "training" in summary:  # A summary of release 0.1.0 has none.
+        say(" ".join(comparison.training_sentences(summary)))
+    for table in tables:
+        say()
+        print_table(table.header, [list(map(cell_text, row)) for row in table.rows], numbers=True)
+        say(table.caption)
+    say(f"\n{summary['verdict']}")
     if summary["privacy"]:
-        say(comparison.privacy_sentence(summary["privacy"]))
-    say(f"Report: {folder / 'report.html'}")
+        say(privacy.sentence(summary["privacy"]))
+    say(
+        f"Report: {folder / 'report.html'}" if summary.get("compared", True) else f"Model: {folder}"
+    )

@@ -10,7 +10,7 @@ import polars as pl
 from regretless.base.arrays import Floats, Ints
 from regretless.base.output_folder import SUMMARY, OutputFolder
 from regretless.data.formats.options import ReadOptions
-from regretless.learning.job import OUTPUTS
+from regretless.learning.outputs import OUTPUTS
 from regretless.learning.preparation import Job
 
 _TARGET = "handwritten digits"

@@ -1,96 +1,114 @@
 """The main job: learn from rows, and say whether cooperating was worth it."""
 
 import dataclasses
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from regretless.base.errors import DivergedError, InputError
 from regretless.base.files import digest
 from regretless.base.output_folder import OutputFolder
 from regretless.data.rounds.dataset import Dataset
-from regretless.learning import continuing
-from regretless.learning.model import MODEL_FILE
+from regretless.evaluation.hindsight import Optimum, hindsight_optimum
+from regretless.evaluation.recorder import Recorder
+from regretless.learning import privacy
+from regretless.learning.comparison import verdict
+from regretless.learning.drift import served_scores
+from regretless.learning.fitting import fit
+from regretless.learning.learner import Learner
+from regretless.learning.outputs import write_result
 from regretless.learning.preparation import (
     Job,
     Listener,
-    agent_names,
     opened,
-    rows_so_far,
     setup_of,
 )
 from regretless.learning.result import LearnResult
-from regretless.learning.stages import Progress, Stages
-from regretless.learning.summary import summary_of
+from regretless.learning.rivals import Rivals, linear_rivals, neural_rivals, one_pass_alone
+from regretless.learning.stages import Stages
+from regretless.learning.summary import comparisons, summary_of
+from regretless.learning.training import LINEAR, Trained, neural_obstacle
 from regretless.network.network import Network
 from regretless.runs.setup import Setup
+from regretless.runs.single_run import context_of
 from regretless.runtime.mpi.process_group import joined
 from regretless.runtime.process_group import ProcessGroup
+from regretless.runtime.simulation import Simulation
 
-OUTPUTS = (MODEL_FILE, "report.html", "curves.csv", "schema.json")
-
-
-def carry_out(job: Job, listener: Listener) -> LearnResult:
-    """Do a job in memory. Under MPI, every rank gets the outcome."""
-    with joined() as group, _opened(job, listener, group) as (dataset, progress):
-        chosen = setup_of(job, dataset, job.settings)
-        group.require_same({"the schema": digest(dataset.schema.to_json().encode())})
-        outcome = _learn(job, dataset, chosen, Stages({}, None, progress), {}, group)
-    assert outcome is not None
-    return outcome
+_POOLED_TOLERANCE = 1e-4
 
 
-def carry_out_in(
-    folder: OutputFolder, job: Job, listener: Listener, write: Callable[[LearnResult, Path], None]
-) -> dict[str, Any]:
-    """Do a job with checkpoints in a folder, `write` its outcome there, and return its summary.
+def carry_out(
+    job: Job, listener: Listener, folder: OutputFolder | None = None, *, everywhere: bool = True
+) -> LearnResult | dict[str, Any]:
+    """Do a job, in memory or with checkpoints and outputs in a folder.
 
-    Under MPI, only rank 0 reads and writes the folder, and the others return an empty summary.
+    A folder that had finished already gives only its summary. Under MPI, only rank 0 reads and
+    writes the folder, and unless the result is wanted `everywhere`, the others get an empty dict.
     """
-    with joined(everywhere=False) as group, _opened(job, listener, group) as (dataset, progress):
-        first, chosen = group.rank == 0, setup_of(job, dataset, job.settings)
-        identity = _identity(job, dataset, chosen.network)
+    with joined(everywhere=everywhere) as group, ExitStack() as stack:
+        first = group.rank == 0
+        if folder is not None:
+            stack.enter_context(folder.locked(writer=first))
+            if group.from_first(lambda: _predates_passes(folder)):
+                job = _as_first_released(job)
+        dataset, heard = stack.enter_context(_opened(job, listener, group))
+        linear = setup_of(job, dataset, job.settings)
+        if folder is None:
+            group.require_same({"the schema": digest(dataset.schema.to_json().encode())})
+            return (
+                _learn(job, dataset, linear, Stages(group, progress=heard.progress), heard, {})
+                or {}
+            )
+        identity = _identity(job, dataset, linear.network)
         group.require_same(
             {name.replace("content of", "data"): identity[name] for name in identity}
         )
-        finished = folder.finished_summary(identity) if first else None
-        if group.from_first(lambda: finished is not None):
-            if finished:
-                listener.note("This run had finished already.")
-            return finished or {}
-        if first:
-            stages = Stages(
-                folder.resumed(identity)[1], partial(folder.save, identity, {}), progress
-            )
-        else:
-            stages = Stages({}, lambda arrays: None, progress)
+        if finished := group.from_first(lambda: folder.finished_summary(identity)):
+            heard.note("This run had finished already.")
+            return finished if group.collects else {}
+        saved = folder.resumed(identity)[1] if first else {}
+        save = partial(folder.save, identity, {}) if first else lambda arrays: None
+        stages = Stages(group, saved, save, heard.progress)
         try:
-            outcome = _learn(job, dataset, chosen, stages, identity, group)
+            result = _learn(job, dataset, linear, stages, heard, identity)
         except (DivergedError, InputError):
-            # Resuming would only fail again.
-            if first and stages.began:
+            # Resuming would only fail again. A refusal, as of too many ranks, spoils nothing.
+            if first and stages.recorders:
                 folder.finish()
             raise
-        if outcome is None:
-            return {}
-        write(outcome, folder.path)
-        folder.finish()
-        return outcome.summary
+        if first and result is not None:
+            write_result(result, folder.path)
+            folder.finish()
+        return result or {}
+
+
+def _predates_passes(folder: OutputFolder) -> bool:
+    earlier = folder.earlier_identity()
+    return earlier is not None and earlier.get("--passes") is None
+
+
+def _as_first_released(job: Job) -> Job:
+    """Return the job as release 0.1.0 did it, so that its checkpoint goes on to the same model."""
+    reading = dataclasses.replace(job.reading, as_released=True)
+    return dataclasses.replace(job, passes=job.passes or 1, own_parts=False, reading=reading)
 
 
 @contextmanager
 def _opened(
     job: Job, listener: Listener, group: ProcessGroup
-) -> Iterator[tuple[Dataset, Progress]]:
+) -> Iterator[tuple[Dataset, Listener]]:
     """Open the rows in every process, of which only the first is heard."""
     heard = listener if group.rank == 0 else Listener()
     if group.size > 1:
         _require_files(job.data)
         _require_files(job.test)
     with opened(job, heard) as dataset:
-        yield dataset, heard.progress
+        yield dataset, heard
 
 
 def _require_files(data: Any) -> None:
@@ -105,30 +123,88 @@ def _require_files(data: Any) -> None:
 def _learn(
     job: Job,
     dataset: Dataset,
-    chosen: Setup,
+    linear: Setup,
     stages: Stages,
+    listener: Listener,
     identity: Mapping[str, Any],
-    group: ProcessGroup,
 ) -> LearnResult | None:
-    """Return the outcome, or None in a process that does not collect."""
-    names, together = agent_names(job, dataset), chosen.simulation(group=group)
-    if job.earlier is not None:
-        continuing.go_on_from(job.earlier, together, names)
-    pooled = stages.pooled(together)
-    context, curves = stages.network(together, pooled)
-    model = continuing.model_of(
-        together, dataset.schema, job.settings, agents=names, rows=rows_so_far(job, dataset)
-    )
-    # Agents that never talk reveal nothing, so they need no noise.
-    solo = setup_of(job, dataset, job.settings.without_privacy())
-    solo = dataclasses.replace(solo, network=Network.isolated(len(names)))
-    models = {"network": model.weights, "alone": stages.alone(solo.simulation(group=group))}
-    if not group.collects:
+    """Return the result, or None in a process that does not collect."""
+    pooled: Optimum | None = None
+
+    def observe(learner: Learner) -> None:
+        nonlocal pooled
+        if job.compare and learner.name == LINEAR:
+            context = context_of(learner.first)
+            pooled = context.found["optimum"] = _pooled_optimum(learner.first, stages)
+            stages.recorders[LINEAR] = Recorder(context, ["regret", "disagreement"])
+
+    model, trained = fit(job, dataset, linear, stages, observe)
+    learner, traffic = trained.chosen, stages.traffic()
+    served = _test_then_train(learner)
+    rivals = _rivals(job, dataset, trained, pooled, stages) if job.compare else None
+    if not stages.group.collects:
         return None
-    summary = summary_of(dataset, together, curves, pooled, models | {"pooled": pooled.x[None]})
-    summary |= {"agent_names": names, "identity": identity}
+    curves = stages.recorders[learner.name].curves()
+    summary = summary_of(dataset, model, trained, curves, pooled, traffic)
+    warnings = privacy.warnings_about(model.privacy)
+    if job.model == "auto" and (obstacle := neural_obstacle(dataset.schema, linear)):
+        summary["notes"].append(f"No neural model was tried: {obstacle}.")
+        listener.note(summary["notes"][-1])
+    if rivals is not None:
+        scores, found = comparisons(dataset, model, rivals, ordered=learner.plan.ordered)
+        summary, warnings = summary | scores, warnings + found
+    for warning in warnings:
+        listener.warning(warning)
+    summary["warnings"] += warnings
+    summary |= {"test_then_train": served, "agent_names": list(model.agents), "identity": identity}
+    summary["verdict"] = verdict(summary)
     return LearnResult(
-        model=model, summary=summary, curves=curves, scored=context.scored, network=chosen.network
+        model=model,
+        summary=privacy.marked_summary(summary, own_parts=model.own_parts is not None),
+        curves=curves,
+        scored=context_of(learner.first).scored,
+        network=linear.network,
+    )
+
+
+def _pooled_optimum(simulation: Simulation, stages: Stages) -> Optimum:
+    """Return the best fixed model for all training rows."""
+    problem: Any = simulation.problem
+    # Where all agents read every row, each process holds them all, and there is nothing to add up.
+    group = ProcessGroup() if problem.kind == "shared" else simulation.group
+
+    def solve() -> dict[str, Any]:
+        stages.progress("pooled", 0, None)
+        found = hindsight_optimum(problem, team=group, tolerance=_POOLED_TOLERANCE)
+        return {"x": found.x, "value": found.value, "gap": found.gap}
+
+    found = stages.once("pooled", solve)
+    stages.save()
+    return Optimum(found["x"], float(found["value"]), float(found["gap"]))
+
+
+def _test_then_train(learner: Learner) -> dict[str, Any] | None:
+    if not learner.plan.streaming:
+        return None
+    honest = np.isin(learner.agents, learner.first.network.honest)
+    tally = np.sum(learner.first.state().own_tally[honest], axis=0, dtype=float)
+    return served_scores(learner.first.group.sum(tally), learner.plan.task)
+
+
+def _rivals(
+    job: Job, dataset: Dataset, trained: Trained, pooled: Optimum | None, stages: Stages
+) -> Rivals | None:
+    # Agents that never talk reveal nothing, so they need no noise.
+    solo, learner = setup_of(job, dataset, job.settings.without_privacy()), trained.chosen
+    if learner.predictor.width:
+        return neural_rivals(dataset.schema, solo, learner, trained.sites.passes, stages)
+    one_pass = one_pass_alone(solo, stages)
+    assert pooled is not None
+    stages.progress("fitting", 0, None)
+    return (
+        linear_rivals(dataset.schema, learner.plan, one_pass, pooled.x)
+        if stages.group.collects
+        else None
     )
 
 
@@ -136,7 +212,17 @@ def _identity(job: Job, dataset: Dataset, network: Network) -> dict[str, Any]:
     """Describe all that decides the result, in the words that a refusal to resume will use."""
     settings = job.settings.as_dict()
     flags = dataclasses.asdict(job.reading) | settings | {"set": settings["changes"]}
-    flags |= {name: getattr(job, name) for name in ("agents", "split", "batch", "holdout")}
+    flags |= {
+        name: getattr(job, name) for name in ("agents", "split", "batch", "holdout", "new_rows")
+    }
+    # What release 0.1.0 did is described as it did, by the absence of these.
+    released = flags.pop("as_released")
+    flags["model"] = None if job.model == "linear" else job.model
+    flags["passes"] = None if released and job.passes == 1 else job.passes or "auto"
+    flags |= {
+        "own_parts": None if released else job.own_parts,
+        "no_compare": not job.compare,
+    }
     return {
         "the content of": dataset.fingerprints,
         **{f"--{name.replace('_', '-')}": flags[name] for name in flags if name != "changes"},

@@ -9,8 +9,9 @@ from regretless.base import defaults
 from regretless.base.errors import InputError
 from regretless.data.columns.schema import Schema
 from regretless.data.formats.options import Dealing, ReadOptions
-from regretless.data.rounds.dataset import Dataset, open_dataset
+from regretless.data.rounds.dataset import Arrival, Dataset, Order, open_dataset
 from regretless.learning import continuing, setup
+from regretless.learning.learner import TrainingPlan
 from regretless.learning.model import Model
 from regretless.learning.settings import LearnSettings
 from regretless.learning.sources import as_sources
@@ -35,6 +36,15 @@ class Job:
     settings: LearnSettings = field(default_factory=LearnSettings)
     earlier: Model | None = None
     """A saved model to go on from."""
+    new_rows: bool = False
+    model: str = "linear"
+    passes: int | None = None
+    """None lets validation rows decide, except on a stream or under privacy, which take one."""
+    own_parts: bool | None = None
+    """By default, real sites have them."""
+    compare: bool = True
+    arriving: bool = False
+    """Whether the rows are the next of a stream to the earlier model's own agents."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,8 +59,13 @@ class Listener:
 def opened(job: Job, listener: Listener) -> Dataset:
     setup.check_settings(job.settings)
     if job.earlier is not None:
-        continuing.require_continuable(job.earlier, job.settings)
+        continuing.require_continuable(job.earlier, job.settings, job.model)
     privacy = setup.privacy_of(job.settings)
+    if privacy is not None and (job.passes or 1) > 1:
+        raise InputError(
+            "--epsilon pays for one use of each row, so it takes one pass; to pay for another, go "
+            "on with --from-model"
+        )
     dataset = open_dataset(
         as_sources(job.data),
         options=job.reading,
@@ -59,12 +74,40 @@ def opened(job: Job, listener: Listener) -> Dataset:
         schema=job.schema if job.earlier is None else job.earlier.schema,
         private=privacy is not None,
         batch_rule=partial(noisy_batch, privacy) if privacy and job.batch is None else None,
+        order=_order(job),
     )
+    if job.earlier is not None and dataset.schema.labels != job.earlier.schema.labels:
+        dataset.close()
+        raise InputError("a saved model keeps its classes, and which of them is the positive one")
     for note in dataset.notes:
         listener.note(note)
     for warning in dataset.warnings:
         listener.warning(warning)
     return dataset
+
+
+def _order(job: Job) -> Order:
+    if job.arriving and job.earlier is not None and not setup.shares_rows(job.settings):
+        return Arrival(job.earlier.agents, job.earlier.rows)
+    return "file" if job.passes == 1 else "spread"
+
+
+def plan_of(job: Job, dataset: Dataset) -> TrainingPlan:
+    ordered, continuing = bool(job.reading.time) or job.arriving, job.earlier is not None
+    # Under privacy, nothing may be chosen from rows. Agents that split the weights have no rows.
+    restricted = job.settings.epsilon is not None or setup.shares_rows(job.settings)
+    own_parts = _has_sites(job) if job.own_parts is None else job.own_parts
+    return TrainingPlan(
+        task=dataset.schema.task,
+        stream=dataset.stream,
+        rounds=dataset.stream.rounds,
+        passes=job.passes or (1 if restricted or continuing else None),
+        own_parts=own_parts and not setup.shares_rows(job.settings),
+        ordered=ordered,
+        streaming=(ordered or continuing) and not (restricted or job.reading.as_released),
+        continuing=continuing,
+        seed=job.settings.seed or 0,
+    )
 
 
 def _has_sites(job: Job) -> bool:

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from regretless.learning import comparison
-from regretless.learning.comparison import LEARNERS, MEASURES, figure
+from regretless.learning.comparison import MEASURES, figure
+from regretless.learning.privacy import sentence
 from regretless.learning.result import LearnResult
 from regretless.report.document import (
     Bullets,
@@ -21,25 +22,58 @@ from regretless.report.document import (
     Scores,
     Section,
     Series,
+    Table,
 )
 
 _LARGEST_ANALYSED = 2000
+_MOST_SITES = 200
 
 
 def document_of(outcome: LearnResult) -> Document:
     summary = outcome.summary
-    sections = [
-        Section("Was cooperating worth it?", _comparison(summary)),
-        *([Section("Privacy", _privacy(summary["privacy"]))] if summary["privacy"] else []),
-        Section("Regret", _regret(outcome)),
-        Section("Disagreement", [_disagreement(outcome.curves)]),
-        Section("The network", _network(outcome)),
-        Section("The run", _run(outcome)),
-    ]
+    certified = "regret" in outcome.curves
+    sections = {
+        "Was cooperating worth it?": _own_rows(summary),
+        "On everyone's rows": _on_everyone(summary),
+        "What matters": _columns(summary),
+        "Privacy": _privacy(summary["privacy"]) if summary["privacy"] else [],
+        "The model": _model(summary),
+        "Regret in the first pass": _regret(outcome) if certified else [],
+        "Disagreement in the first pass": [_disagreement(outcome.curves)] if certified else [],
+        "The network": _network(outcome),
+        "The run": _run(outcome),
+    }
     title = f"Learning {summary['target']} on {summary['agents']:,} agents"
     return Document(
-        title.removesuffix("s" * (summary["agents"] == 1)), summary["verdict"], sections
+        title.removesuffix("s" * (summary["agents"] == 1)),
+        summary["verdict"],
+        [Section(heading, blocks) for heading, blocks in sections.items() if blocks],
     )
+
+
+def own_rows_panel(summary: Mapping[str, Any]) -> Scores:
+    own = summary["own_rows"]
+    rows = [
+        Score(label, own[learner], emphasised=learner == "network")
+        for learner, label in comparison.OWN_LEARNERS.items()
+        if own[learner] is not None
+    ]
+    label = f"Test {MEASURES[own['metric']]} on own rows"
+    return Scores(rows, label=label, percent=own["metric"] in comparison.PERCENTAGES)
+
+
+def _own_rows(summary: Mapping[str, Any]) -> list[Element]:
+    notices: list[Element] = [Notice(warning) for warning in summary["warnings"]]
+    if summary["own_rows"] is None:
+        return [*notices, summary["verdict"]]
+    caption = (
+        "Each test row is scored by its own site's model. A site alone fits the same kind of model "
+        "to its own rows as well as it can. The pooled model has all training rows in one place."
+    )
+    tables = [comparison.own_rows_table(summary)]
+    if summary["agents"] > 1:
+        tables.append(comparison.sites_table(summary, _MOST_SITES))
+    return [*notices, Figure("own-rows", caption, [own_rows_panel(summary)]), *tables]
 
 
 def scores_panel(summary: Mapping[str, Any]) -> Scores:
@@ -52,33 +86,55 @@ def scores_panel(summary: Mapping[str, Any]) -> Scores:
             high=figure(summary, learner, measure, "max"),
             emphasised=learner == "network",
         )
-        for learner, label in LEARNERS.items()
+        for learner, label in comparison.learners(summary).items()
         if figure(summary, learner, measure, "mean") is not None
     ]
-    label = f"Test {MEASURES[measure]}"
+    label = f"Test {MEASURES[measure]} on everyone's rows"
     return Scores(rows, label=label, percent=measure in comparison.PERCENTAGES)
 
 
-def _comparison(summary: Mapping[str, Any]) -> list[Element]:
-    blocks: list[Element] = [Notice(warning) for warning in summary["warnings"]]
+def _on_everyone(summary: Mapping[str, Any]) -> list[Element]:
     panel = scores_panel(summary)
-    if not panel.rows:
-        return [*blocks, summary["verdict"]]
     caption = (
-        "The mean over agents, and the range from worst to best. Agents alone use the same method "
-        "and never talk. The pooled model is the best one for all training rows in one place."
+        "How models do on rows from any site, without own parts: the mean over agents, and the "
+        "range from worst to best. Agents alone use the network's method and never talk."
     )
-    return [Figure("comparison", caption, [panel]), comparison.comparison_table(summary), *blocks]
+    return (
+        [Figure("comparison", caption, [panel]), comparison.comparison_table(summary)]
+        if panel.rows
+        else []
+    )
+
+
+def _columns(summary: Mapping[str, Any]) -> list[Element]:
+    unit = f"the units of {summary['target']}" if summary["task"] == "regression" else "log-odds"
+    rows = [[each["column"], each["importance"], each["direction"]] for each in summary["columns"]]
+    caption = (
+        f"Importance is how far a column typically moves a site's predictions, in {unit}. It "
+        "describes the model and not a cause: columns that go together share or offset an effect."
+    )
+    return [Table(["Column", "Importance", "Direction"], rows, caption)] if rows else []
+
+
+def _model(summary: Mapping[str, Any]) -> list[Element]:
+    blocks: list[Element] = [" ".join(comparison.training_sentences(summary))]
+    if len(checks := summary["training"]["validation_by_pass"]) > 2:
+        passes, losses = np.array(checks, dtype=float).T
+        panel = Lines(
+            [Series("All sites", passes, losses)], x_label="Passes", y_label="Validation loss"
+        )
+        caption = "Training stops once the loss on rows that were kept aside no longer falls."
+        blocks.append(Figure("passes", caption, [panel]))
+    return blocks
 
 
 def _privacy(privacy: Mapping[str, Any]) -> list[Element]:
-    blocks: list[Element] = [
-        comparison.privacy_sentence(privacy),
+    return [
+        sentence(privacy),
         Notice("This report is not private: its scores and curves are computed from raw rows."),
+        "Outside the guarantee:",
+        Bullets(privacy["outside"]),
     ]
-    if privacy["seeded"]:
-        blocks.append(Notice("This run is an experiment: its seed lets anyone remove the noise."))
-    return [*blocks, "Outside the guarantee:", Bullets(privacy["outside"])]
 
 
 def regret_panel(outcome: LearnResult, *, per_round: bool) -> Lines:
@@ -134,7 +190,7 @@ def graph_panel(outcome: LearnResult) -> Graph:
         network.agents,
         names=outcome.model.agents,
         directed=network.directed,
-        values=values if values and None not in values else None,
+        values=values if len(values or ()) == network.agents and None not in values else None,
         value_label=f"Test {MEASURES[measure]}",
     )
 
@@ -149,8 +205,8 @@ def _network(outcome: LearnResult) -> list[Element]:
         (f"Fault: {name.replace('_', ' ')}", getattr(faults, name)) for name in faults.present
     ]
     facts += [
-        ("Messages sent", f"{summary['messages']:,}"),
-        ("Data sent", f"{summary['bytes_sent'] / 1e6:,.2f} MB"),
+        ("Messages sent in all passes", f"{summary['training']['messages']:,}"),
+        ("Data sent in all passes", f"{summary['training']['bytes_sent'] / 1e6:,.2f} MB"),
     ]
     return [Figure("network", "Who talks to whom.", [graph_panel(outcome)]), Facts(facts)]
 
@@ -160,7 +216,7 @@ def _run(outcome: LearnResult) -> list[Element]:
     facts = [
         ("Training rows", f"{summary['rows']:,}"),
         ("Features", f"{summary['features']:,}"),
-        ("Rounds", f"{summary['rounds']:,}"),
+        ("Rounds in a pass", f"{summary['rounds']:,}"),
         ("Version", f"regretless {summary['version']}"),
     ]
     settings = [

@@ -1,15 +1,14 @@
 """The one vocabulary of settings, for `--set`, node configs, grids and experiment files."""
 
-import dataclasses
 import json
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from regretless.base.errors import InputError, suggest
-from regretless.network.faults import Faults
 
 PARTS = ("problem", "network", "faults", "privacy", "algorithm")
-FAULTS = tuple(each.name for each in dataclasses.fields(Faults) if each.init)
+FAULTS = ("drop", "link_failure", "sleep", "nap", "delay", "liars", "attack")
+"""The settings of `Faults`, spelled out so that opening a model does not import JAX."""
 _OTHER_SPELLINGS = {
     "graph": "network",
     "loss": "problem.loss",

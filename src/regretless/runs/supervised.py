@@ -1,6 +1,6 @@
 """Linear models on a schema's features: the loss that fits a task, and scores on test rows."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -93,6 +93,7 @@ def _column_energy(column: Column, uncentred: bool) -> float:
     if column.type == "category":
         return marks
     centre, scale = column.centre_and_scale()
+    marks += len(column.waves()) / 2
     if column.scale is None:
         return marks + 1 / 3
     is_zero_or_one = scale == 1 and 0 < centre < 1
@@ -115,13 +116,24 @@ def encoded_predictions(schema: Schema, scores: Floats) -> Any:
 def score(
     schema: Schema, models: Floats, test_batches: Iterable[tuple[Any, Floats]]
 ) -> dict[str, Floats]:
-    """Return each measure of the task for each model. One that the rows cannot tell is NaN."""
+    """Return each measure of the task for each linear model."""
+    batches = in_small_batches(test_batches, models.size // schema.features)
+    return measures_of(schema, ((raw_scores(schema, models, x), y) for x, y in batches))
+
+
+def in_small_batches(batches: Iterable[Sequence[Any]], scores_a_row: int) -> Iterator[list[Any]]:
+    """Cut batches of (features, targets, …) so that their scores take a few megabytes."""
+    step = max(1, _MOST_SCORES_AT_ONCE // scores_a_row)
+    for batch in batches:
+        for first in range(0, len(batch[1]), step):
+            yield [part[first : first + step] for part in batch]
+
+
+def measures_of(schema: Schema, scored: Iterable[tuple[Floats, Floats]]) -> dict[str, Floats]:
+    """Tally scores of [rows, models, outputs] and targets. What the rows cannot tell is NaN."""
     tally = _RegressionTally() if schema.task == "regression" else _ClassTally()
-    step = max(1, _MOST_SCORES_AT_ONCE * schema.features // models.size)
-    for features, targets in test_batches:
-        for first in range(0, len(targets), step):
-            scores = raw_scores(schema, models, features[first : first + step])
-            tally.add(encoded_predictions(schema, scores), targets[first : first + step, None])
+    for scores, targets in scored:
+        tally.add(encoded_predictions(schema, scores), targets[:, None])
     with np.errstate(divide="ignore", invalid="ignore"):
         return tally.measures(schema) if tally.rows else {}
 

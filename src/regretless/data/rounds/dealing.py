@@ -9,13 +9,30 @@ from regretless.base.arrays import Floats, Ints
 from regretless.base.errors import InputError
 from regretless.data.formats.options import Dealing
 
-_HOLDOUT, _SHUFFLE = range(2)
+_HOLDOUT, _SHUFFLE, _TESTS = range(3)
 
 
 class Deal(NamedTuple):
     slots: Ints
     """Each training row's position in an array of [rounds, agents, batch]."""
     rows_per_agent: list[int]
+
+
+class Batches(NamedTuple):
+    size: int
+    evened: bool = True
+    """Whether to even out an agent's batches if its last would be less than half full. Each batch
+    weighs the same, so those few rows would decide the model."""
+
+    def turns(self, sizes: Ints) -> Ints:
+        """Return each row's round times `size`, plus its place, for rows grouped by agent."""
+        turns, rows = _turns(sizes), np.repeat(sizes, sizes)
+        short = (rows % self.size > 0) & (rows % self.size < self.size / 2) & self.evened
+        if not short.any():
+            return turns
+        count = -(-rows // self.size)
+        rounds = turns * count // rows
+        return np.where(short, rounds * self.size + turns + (-rounds * rows) // count, turns)
 
 
 def ticks_of(times: Floats) -> Ints:
@@ -56,22 +73,51 @@ def count_agents(dealing: Dealing, rows: int) -> int:
     return dealing.agents
 
 
-def deal_to_sites(sites: Ints, agents: int, batch: int, ticks: Ints | None) -> Deal:
+def deal_to_sites(sites: Ints, agents: int, batches: Batches, ticks: Ints | None) -> Deal:
     order = np.argsort(sites, kind="stable") if ticks is None else np.lexsort((ticks, sites))
     sizes = np.bincount(sites, minlength=agents)
-    turns = _turns(sizes) if ticks is None else _turns_in_time(sizes, ticks[order])
-    return _deal(order, sizes, turns, batch)
+    turns = batches.turns(sizes) if ticks is None else _turns_in_time(sizes, ticks[order])
+    return _deal(order, sizes, turns, batches.size)
+
+
+def spread_over_sites(sites: Ints, agents: int, batches: Batches, seed: int) -> Deal:
+    """Shuffle each site's rows, and space its batches evenly over the largest site's rounds.
+
+    Otherwise the model forgets a small site, and the last rows of a sorted file, by the end.
+    """
+    order = np.lexsort((np.random.default_rng([seed, _SHUFFLE]).permutation(len(sites)), sites))
+    sizes = np.bincount(sites, minlength=agents)
+    counts = np.repeat(-(-sizes // batches.size), sizes)
+    number, place = np.divmod(batches.turns(sizes), batches.size)
+    rounds = (2 * number + 1) * counts.max() // (2 * counts)
+    return _deal(order, sizes, rounds * batches.size + place, batches.size)
+
+
+def deal_in_turn(rows: int, agents: int, batches: Batches, first: int) -> Deal:
+    """Deal rows in their order, to one agent after the other, starting with `first`."""
+    return deal_to_sites((first + np.arange(rows)) % agents, agents, batches, None)
+
+
+def owners_of_tests(targets: Floats, agents: int, seed: int, shards: Floats | None) -> Ints:
+    """Deal test rows as the training rows were: evenly, or by the sorted targets in `shards`."""
+    random = np.random.default_rng([seed, _TESTS])
+    if shards is None:
+        return random.permutation(len(targets)) % agents
+    low, high = (np.searchsorted(shards, targets, side) for side in ("left", "right"))
+    places = low + random.random(len(targets)) * (high - low)
+    owners: Ints = np.minimum(places * agents // len(shards), agents - 1).astype(int)
+    return owners
 
 
 def deal_evenly(
-    rows: int, agents: int, dealing: Dealing, ticks: Ints | None, targets: Floats | None
+    rows: int, agents: int, batches: Batches, seed: int, ticks: Ints | None, targets: Floats | None
 ) -> Deal:
     """Deal shuffled rows, or equal shards of rows sorted by `targets` if those are given."""
-    random = np.random.default_rng([dealing.seed, _SHUFFLE])
+    random = np.random.default_rng([seed, _SHUFFLE])
     shuffled = random.permutation(rows)
     sizes = rows // agents + (np.arange(agents) < rows % agents)
     if targets is None and ticks is None:
-        return _deal(shuffled, sizes, _turns(sizes), dealing.batch)
+        return _deal(shuffled, sizes, batches.turns(sizes), batches.size)
     owners = np.empty(rows, np.int64)
     if targets is not None:
         by_label = shuffled[np.argsort(targets[shuffled], kind="stable")]
@@ -79,7 +125,7 @@ def deal_evenly(
     elif ticks is not None:
         owners[shuffled[np.argsort(ticks[shuffled], kind="stable")]] = np.arange(rows) % agents
     order = np.lexsort((random.permutation(rows) if ticks is None else ticks, owners))
-    return _deal(order, sizes, _turns(sizes), dealing.batch)
+    return _deal(order, sizes, batches.turns(sizes), batches.size)
 
 
 def _turns(sizes: Ints) -> Ints:
