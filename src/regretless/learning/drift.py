@@ -20,6 +20,7 @@ from regretless.problem.domains import Box, Domain, WholeSpace
 _FORGETTING = (0.0, 0.001, 0.01, 0.1)
 """The share of its accumulators that each copy forgets in a round."""
 _DISCOUNT = 0.995
+_CLEAR_LEAD = 1.0
 _EXPERTS = len(_FORGETTING) + 1
 OWN = "own_"
 """How the names begin of the arrays that a site keeps to itself."""
@@ -69,11 +70,16 @@ def _discounted(record: Array, experts: Array, now: Round) -> Array:
 
 
 def _blend(experts: Array, record: Array, regression: bool) -> Array:
-    """Weigh experts by the exponential of their loss: for a regression, in units of its noise."""
+    """Weigh experts by the exponential of their loss: for a regression, in units of its noise.
+
+    The first is served as it is, until another is clearly ahead.
+    """
     losses, rounds = record[:, :-1], record[:, -1:]
     if regression:
         losses = losses * rounds / (2 * jnp.abs(losses).min(axis=1, keepdims=True) + 1e-12)
-    return jnp.einsum("ae,aep->ap", jax.nn.softmax(-losses, axis=1), experts)
+    blend = jnp.einsum("ae,aep->ap", jax.nn.softmax(-losses, axis=1), experts)
+    overtaken = losses[:, :1] > losses.min(axis=1, keepdims=True) + _CLEAR_LEAD
+    return jnp.where(overtaken, blend, experts[:, 0])
 
 
 @dataclass(frozen=True)

@@ -28,7 +28,7 @@ from regretless.runtime.driver import chunk_length
 from regretless.runtime.simulation import Simulation
 
 _VALIDATION_SHARE = 0.15
-_MOST_PASSES = 200
+_MOST_PASSES = 60
 _GROWTH = 1.4
 """Validation follows passes that are this much further on each time."""
 _FEWEST_ROUNDS = 100

@@ -16,6 +16,7 @@ from regretless.data.columns.ingestion import Ingested, ingest
 from regretless.data.columns.parsing import parse_source
 from regretless.data.columns.schema import Schema
 from regretless.data.columns.spill import Spill
+from regretless.data.features.drafting import draft_schema
 from regretless.data.features.encoding import Encoded, Encoder
 from regretless.data.features.inference import infer_schema
 from regretless.data.features.prediction_input import spelled_sites
@@ -27,7 +28,7 @@ from regretless.data.formats.readers import Source, Sources, find_sources
 from regretless.data.rounds import dealing as deals
 from regretless.data.rounds.store import Placed, StoredStream
 
-__all__ = ["Dataset", "InMemory", "open_dataset"]
+__all__ = ["Dataset", "InMemory", "draft_schema", "open_dataset"]
 
 BatchRule: TypeAlias = Callable[[int, Schema], int]
 """Chooses the batch, in place of the dealing's, from the mean rows per agent and the schema."""
