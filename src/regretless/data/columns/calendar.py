@@ -31,7 +31,7 @@ def waves_of(seconds: Floats) -> Floats:
     return np.nan_to_num(np.column_stack([np.sin(angle), np.cos(angle)]))
 
 
-def varying_parts(seconds: Floats) -> tuple[CalendarPart, ...]:
+def varying_parts(seconds: Floats, days_for_seasons: int = 28) -> tuple[CalendarPart, ...]:
     """Choose the parts in which a sample of moments differ."""
     if not len(seconds):
         return ()
@@ -43,7 +43,7 @@ def varying_parts(seconds: Floats) -> tuple[CalendarPart, ...]:
     yearly = (days == days.astype("datetime64[Y]")).all()
     found: dict[CalendarPart, bool] = {
         "weekday": not monthly and len(np.unique(step_of(seconds, "weekday"))) > 1,
-        "day of year": not yearly and bool(np.ptp(seconds) >= 28 * DAY),
+        "day of year": not yearly and bool(np.ptp(seconds) >= days_for_seasons * DAY),
         "hour": hours,
     }
     return tuple(part for part, varies in found.items() if varies)

@@ -7,11 +7,21 @@ import polars as pl
 
 from regretless.base.arrays import Floats
 from regretless.base.errors import InputError
-from regretless.data.columns.cells import as_numbers, as_seconds, as_text, plain, typed_seconds
+from regretless.data.columns.cells import as_text, plain
+from regretless.data.columns.codes import PADDED
+from regretless.data.columns.dates import as_seconds, typed_seconds
+from regretless.data.columns.numbers import as_numbers, as_quantities
 from regretless.data.columns.plan import ReadPlan
+from regretless.data.columns.spelling import (
+    Spellings,
+    add_sign,
+    expect_unit,
+    remark_on_dates,
+    remark_on_numbers,
+)
 from regretless.data.columns.survey import Conventions, Unsettled, ambiguous
 from regretless.data.formats.blocks import Block
-from regretless.data.formats.diagnostics import quoted
+from regretless.data.formats.diagnostics import Diagnostics, quoted
 from regretless.data.formats.names import unnamed
 from regretless.data.formats.ragged import Ragged
 
@@ -28,12 +38,16 @@ class Misfit(Unsettled):
 class NumberReader:
     plan: ReadPlan
     conventions: Conventions
+    diagnostics: Diagnostics
 
     def matrix(self, block: Block) -> Floats | Ragged:
         cells = block.cells
         assert not isinstance(cells, pl.DataFrame)
         if not isinstance(cells, Ragged):
             self._require_finite(cells, block, None)
+            if missing := self.plan.options.missing:
+                gaps = pl.Series(missing).cast(pl.Float64, strict=False).to_numpy()
+                return np.where(np.isin(cells, gaps), np.nan, cells)
         elif len(bad := np.flatnonzero(~np.isfinite(cells.values))):
             place = f"{block.origin.at(cells.owners()[bad[0]])}, feature {cells.indices[bad[0]]}"
             raise InputError(
@@ -53,21 +67,43 @@ class NumberReader:
         kind = "date" if report.kinds[column.name] == "date" else "number"
         if kind == "date" and column.dtype.is_temporal():
             return typed_seconds(column)
-        if kind == "number" and (column.dtype.is_numeric() or column.dtype == pl.Boolean):
-            return column.cast(pl.Float64)
-        if kind == "number" and decimal == ".":
-            values = as_text(column).cast(pl.Float64, strict=False)
-            if values.null_count() == column.null_count():
-                return values
-        spellings = column.drop_nulls().unique(maintain_order=True)
-        text = plain(spellings)
-        unit = report.units.get(column.name)
-        values = as_seconds(text, order) if kind == "date" else as_numbers(text, decimal, unit)
+        name, unit = column.name, report.units.get(column.name)
+        if unit and self.plan.schema is not None:
+            expect_unit(name, unit, self.diagnostics)
+        if (
+            name in report.watched
+            and column.dtype == pl.String
+            and column.str.contains(PADDED).any()
+        ):
+            raise Unsettled(f"{block.origin.source}: column {quoted(name)} may hold codes")
+        if kind == "number" and (values := self._bare_numbers(column)) is not None:
+            if len(rows := (values.head(100) != 0).arg_true()):
+                place = f"{quoted(column[rows[0]])} ({block.origin.at(rows[0])})"
+                add_sign(name, "", place, self.diagnostics)
+            return values
+        written = column.drop_nulls().unique(maintain_order=True)
+        text = plain(written)
+        values = as_seconds(text, order) if kind == "date" else as_quantities(text, decimal, unit)
         strays = (values.is_null() & text.is_not_null()).arg_true()
         if len(strays):
-            row = (column == spellings[strays[:1]]).arg_true()[0]
+            row = (column == written[strays[:1]]).arg_true()[0]
             raise self._misfit(column, row, kind, block)
-        return column.replace_strict(spellings, values, default=None, return_dtype=pl.Float64)
+        cells = Spellings(column, block.origin, written, text, values)
+        if kind == "date":
+            remark_on_dates(
+                cells, None if self.plan.options.date_order else order, self.diagnostics
+            )
+        else:
+            remark_on_numbers(cells, unit, self.diagnostics)
+        return column.replace_strict(written, values, default=None, return_dtype=pl.Float64)
+
+    def _bare_numbers(self, column: pl.Series) -> pl.Series | None:
+        if column.dtype.is_numeric() or column.dtype == pl.Boolean:
+            return column.cast(pl.Float64)
+        if self.conventions.decimal != ".":
+            return None
+        values = as_text(column).cast(pl.Float64, strict=False)
+        return values if values.null_count() == column.null_count() else None
 
     def _misfit(self, column: pl.Series, row: int, kind: str, block: Block) -> Misfit:
         cell = f"{block.origin.at(row)}, column {quoted(column.name)}: {quoted(column[row])}"
@@ -78,11 +114,11 @@ class NumberReader:
             return Misfit(f"{cell} is not a date in {order} order; see --date-order", kind)
         if kind == "number" and as_numbers(text, "," if decimal == "." else ".").count():
             return Misfit(f"{cell} does not have {decimal!r} as decimal mark; see --decimal", kind)
-        fix = "correct it or leave the cell empty"
-        if column.name in self.plan.roles.features:
-            fix += "; --categorical reads a column as categories, and --ignore leaves it out"
-        elif column.name == self.plan.roles.target:
+        fix = "correct it, leave the cell empty, or make it a gap with --missing"
+        if self.plan.schema is None and column.name == self.plan.roles.target:
             fix += "; --task multiclass reads the target as labels"
+        elif self.plan.schema is None and column.name not in self.plan.roles.time:
+            fix += "; --categorical reads a column as categories, and --ignore leaves it out"
         if not block.named and block.origin.numbers[row] == 1 and block.delimiter:
             fix += "; --header reads this line as names"
         return Misfit(f"{cell} is not a {kind}; {fix}", kind)

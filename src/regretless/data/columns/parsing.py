@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from regretless.base.arrays import Floats
+from regretless.base.arrays import Floats, Ints
 from regretless.base.errors import InputError
-from regretless.data.columns.cells import Words, as_shown, as_text, plain
+from regretless.data.columns.cells import Words, as_shown, as_text, plain, without_placeholders
 from regretless.data.columns.number_reader import Misfit, NumberReader
 from regretless.data.columns.plan import ReadPlan
 from regretless.data.columns.roles import kept_columns, layout_of, pick_columns, possible_sites
@@ -40,7 +40,10 @@ class Parsed(NamedTuple):
 
 
 def parse_source(source: Source, plan: ReadPlan, diagnostics: Diagnostics) -> Iterator[Parsed]:
-    parser = BlockParser(plan, diagnostics, plan.report.conventions)
+    conventions = plan.report.own.get(source.name, plan.report.conventions)
+    parser = BlockParser(plan, diagnostics, conventions)
+    if conventions != plan.report.conventions:
+        diagnostics.note(f"{source.name}: {describe(conventions)}.")
     for block in read_blocks(source, plan.options, plan.expected(), diagnostics):
         if plan.options.site == "file":
             name = source.name if source.name in plan.site_names else site_name(source)
@@ -63,7 +66,7 @@ class BlockParser:
 
     @property
     def _reader(self) -> NumberReader:
-        return NumberReader(self.plan, self.conventions)
+        return NumberReader(self.plan, self.conventions, self.diagnostics)
 
     @property
     def _by_file(self) -> bool:
@@ -110,11 +113,16 @@ class BlockParser:
                 raise InputError(f"{block.origin.source} has no targets")
             columns[roles.target] = block.targets.alias(roles.target)
         sites = possible_sites(block, roles) if roles.site is None else columns[roles.site]
+        if not self.plan.options.as_released:
+            columns = {name: self._cleared(column, block) for name, column in columns.items()}
+            sites = sites if roles.site is None else columns[roles.site]
+        if not self.fixed and not matrix:
+            self._mention_merged_cells(block, columns)
         training = roles.target is not None and not self.plan.scored and not self._by_file
         gaps = self._gaps(columns, sites if training else None)
         if any(rows.any() for rows in gaps.values()):
-            return self._parse_without(block, gaps)
-        if not matrix and not self.fixed:
+            return self._parse_without(block, columns, gaps)
+        if not matrix and (block.omits_gaps or not self.fixed):
             self._mention_extra_columns(block)
         for name in self.plan.features("empty"):
             if plain(columns[name]).count():
@@ -152,16 +160,21 @@ class BlockParser:
     def _gaps(self, columns: dict[str, pl.Series], sites: pl.Series | None) -> dict[str, pl.Series]:
         """Mark the rows that lack something which a row cannot do without."""
         roles, gaps, found = self.plan.roles, self.plan.gaps, {}
+        labels = self.plan.schema.labels if self.plan.schema else []
         if roles.target is not None:
             numeric = self.plan.report.kinds[roles.target] == "number"
-            found["no target"] = _gaps_in(columns[roles.target], None if numeric else gaps)
+            found["no target"] = _gaps_in(
+                columns[roles.target], None if numeric else gaps - set(map(key, labels))
+            )
         if sites is not None:
             found["no site"] = _gaps_in(sites, gaps - {"na"})  # NA is also a region.
         for name in roles.time:
             found[f"no time in {quoted(name)}"] = _gaps_in(columns[name], None)
         return found
 
-    def _parse_without(self, block: Block, gaps: dict[str, pl.Series]) -> Parsed:
+    def _parse_without(
+        self, block: Block, columns: dict[str, pl.Series], gaps: dict[str, pl.Series]
+    ) -> Parsed:
         keep = np.ones(len(block), dtype=bool)
         skipped = {}
         for reason, marks in gaps.items():
@@ -170,8 +183,45 @@ class BlockParser:
         parsed = self._parse(block.take(np.flatnonzero(keep)))
         for reason, rows in skipped.items():
             if len(rows):
-                self.diagnostics.skip(reason, len(rows), block.origin.at(rows[0]))
+                advice = self._advice(columns, rows) if reason == "no target" else ""
+                self.diagnostics.skip(reason, len(rows), block.origin.at(rows[0]), advice)
         return parsed
+
+    def _advice(self, columns: dict[str, pl.Series], rows: Ints) -> str:
+        """A word for a gap may also be a class, as NA is for North America."""
+        target = columns[str(self.plan.roles.target)]
+        words = as_text(target[rows]).str.strip_chars().drop_nulls()
+        words = words.filter(words != "")
+        if self.plan.report.kinds[target.name] == "number" or self.plan.schema or not len(words):
+            return ""
+        return f"{quoted(words[0])} counts as a gap; if it is a class, --missing '' keeps it."
+
+    def _cleared(self, column: pl.Series, block: Block) -> pl.Series:
+        words = self.plan.listed_words(column.name)
+        cleared, errors = without_placeholders(column, self.plan.options.missing or (), words)
+        if len(errors):
+            self.diagnostics.warn(
+                f"Column {quoted(column.name)} has error cells such as "
+                f"{quoted(column[int(errors[0])])} ({block.origin.at(errors[0])}), which were read "
+                "as gaps.",
+                topic=f"errors in {column.name}",
+            )
+        return cleared
+
+    def _mention_merged_cells(self, block: Block, columns: dict[str, pl.Series]) -> None:
+        """Saved as text, a merged cell has its value in the first row and gaps below."""
+        roles = self.plan.roles
+        for name in (roles.site, *roles.time, *self.plan.features("category", "date")[:3]):
+            if name is None or columns[name].dtype != pl.String or len(block) < 10:
+                continue
+            filled = (columns[name].str.strip_chars() != "").fill_null(False)
+            values = columns[name].filter(filled)
+            if filled[0] and 2 <= len(values) == values.n_unique() <= len(block) / 2:
+                self.diagnostics.warn(
+                    f"Column {quoted(name)} of {block.origin.source} has each value once, with "
+                    "empty cells below it. If these were merged cells, fill them in: they were "
+                    "read as gaps."
+                )
 
     def _mention_extra_columns(self, block: Block) -> None:
         known = {key(name) for layout in self.plan.roles.layouts for name in layout}

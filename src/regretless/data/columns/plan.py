@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from regretless.data.columns.roles import Roles, expected_names, roles_from_schema
 from regretless.data.columns.schema import Schema
@@ -52,6 +53,18 @@ class ReadPlan:
         """The keys of the cells that are gaps among labels and categories."""
         missing = self.options.missing
         return GAPS if missing is None else frozenset(["", *map(key, missing)])
+
+    def listed_words(self, name: str) -> Sequence[str]:
+        """Return the labels or categories that a given schema has for a column."""
+        if self.schema is None:
+            return ()
+        if name == self.schema.target_name:
+            return self.schema.labels
+        return self._categories.get(name, ())
+
+    @cached_property
+    def _categories(self) -> dict[str, Sequence[str]]:
+        return {c.name: c.categories for c in self.schema.columns} if self.schema else {}
 
     def features(self, *kinds: Kind) -> list[str]:
         return [name for name in self.roles.features if self.report.kinds[name] in kinds]

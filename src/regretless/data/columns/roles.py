@@ -81,28 +81,35 @@ def find_column(wanted: Col, names: Sequence[str], flag: str, source: str) -> st
     return names[int(word) - 1]
 
 
-def roles_from_options(block: Block, options: ReadOptions) -> Roles:
-    """Assign roles from the first rows of the training data."""
+def roles_from_options(block: Block, options: ReadOptions, others: Sequence[Block] = ()) -> Roles:
+    """Assign roles from the first rows of the first source, and of the `others`."""
     if _is_matrix(block, options):
         assert block.targets is not None
         return Roles(block.targets.name, indexed=True)
-    source, names = block.origin.source, layout_of(block)
+    source, own = block.origin.source, layout_of(block)
+    layouts = [layout_of(other) for other in others if other.named and block.named]
+    spelled = {key(name): name for layout in (*reversed(layouts), own) for name in layout}
+    names = list(dict.fromkeys(spelled[key(name)] for layout in (own, *layouts) for name in layout))
     site, time, aside = _set_aside(names, options, source)
     if block.targets is not None:
         target = block.targets.name
         while key(target) in map(key, names):
             target += "_"
     elif options.target is None:
-        target = next((name for name in reversed(names) if name not in aside), names[-1])
+        target = next((name for name in reversed(own) if name not in aside), own[-1])
     else:
-        target = find_column(options.target, names, "--target", source)
+        target = find_column(options.target, own, "--target", source)
     if target in aside:
         raise InputError(f"column {quoted(target)} cannot be both the target and {aside[target]}")
     features = tuple(name for name in names if name != target and name not in aside)
     if not features:
         hint = "; if its cells were not split, use --delimiter" if len(names) == 1 else ""
         raise InputError(f"{source} has no column to learn from beside the target{hint}")
-    return Roles(target, features, site, time, (tuple(names),))
+    shared = set(map(key, own)).intersection(*(map(key, layout) for layout in layouts))
+    optional = frozenset(name for name in features if key(name) not in shared)
+    if len(optional) == len(features):  # Files with nothing in common are a mistake.
+        optional = frozenset()
+    return Roles(target, features, site, time, (tuple(names), tuple(own)), optional=optional)
 
 
 def roles_from_schema(schema: Schema, options: ReadOptions, labelled: bool = True) -> Roles:
@@ -136,7 +143,12 @@ def fit_to_options(schema: Schema, block: Block, options: ReadOptions) -> tuple[
                 f"--target is {quoted(target)}, but the schema's is {quoted(schema.target_name)}"
             )
     site, time, aside = _set_aside(names, options, source)
-    columns = tuple(c for c in schema.columns if key(c.name) not in set(map(key, aside)))
+    gone, times = set(map(key, aside)), set(map(key, time))
+    columns = tuple(
+        c
+        for c in schema.columns
+        if key(c.name) not in gone or (not c.trend and key(c.name) in times)
+    )
     if schema.columns and not columns:
         raise InputError("--ignore, --site and --time leave none of the schema's columns")
     if len(columns) < len(schema.columns):

@@ -102,6 +102,8 @@ class Column(_Scaled):
     """If given, a feature marks gaps, centred by this share."""
     calendar: tuple[CalendarPart, ...] = ()
     """What a date gives beside its number of seconds."""
+    trend: bool = True
+    """False for a date that gives its calendar alone."""
     optional: bool = False
     """Whether a file may lack the column, which is then all gaps."""
 
@@ -123,10 +125,12 @@ class Column(_Scaled):
                 raise ValueError(f"column {name} needs one of 'shares' for each category")
             _require_distinct(self.categories, "category", text_key)
             foreign = ["range", "centre", "scale", "log", "unit"]
-        elif self.range is None and self.scale is None:
+        elif self.trend and self.range is None and self.scale is None:
             raise ValueError(f"column {name} needs a 'range', or a 'centre' and a 'scale'")
         else:
             foreign = ["categories", "shares", "other"]
+        if not (self.trend or self.calendar):
+            raise ValueError(f"column {name} needs a 'calendar' if it has no 'trend'")
         _require_distinct(self.calendar, "calendar part", str)
         for field in foreign + ["calendar"] * (self.type != "date"):
             if getattr(self, field) not in (None, ()):
@@ -316,7 +320,7 @@ class Schema(_Part):
         if self.indexed and not self.columns:
             first = self.indexed.first_index
             return [Feature(f"column {i + first}", "") for i in range(self.indexed.dimension)]
-        numbers = [Feature(c.name, "") for c in self.columns if c.type != "category"]
+        numbers = [Feature(c.name, "") for c in self.columns if c.type != "category" and c.trend]
         waves = [wave for column in self.columns for wave in column.waves()]
         return numbers + waves + [mark for column in self.columns for mark in column.marks()]
 
@@ -390,6 +394,13 @@ def parse_schema(content: Any, source: Path | str) -> Schema:
 
 
 def read_schema(path: Path | str) -> Schema:
+    content = read_json(path)
+    if isinstance(content, dict) and "summary" in content:
+        raise InputError(f"{path} is a summary; `regretless schema --merge` makes a schema of them")
+    return parse_schema(content, path)
+
+
+def read_json(path: Path | str) -> Any:
     def without_twins(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         names = [name for name, _ in pairs]
         for name in names:
@@ -401,7 +412,7 @@ def read_schema(path: Path | str) -> Schema:
     if not text:
         raise InputError(f"{path} is empty")
     try:
-        return parse_schema(json.loads(text, object_pairs_hook=without_twins), path)
+        return json.loads(text, object_pairs_hook=without_twins)
     except json.JSONDecodeError as error:
         raise InputError(
             f"{path}, line {error.lineno}, column {error.colno} is not valid JSON: {error.msg}"

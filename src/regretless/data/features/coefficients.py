@@ -42,7 +42,7 @@ def coefficients(schema: Schema, weights: Floats) -> Coefficients:
         intercept -= values @ np.array([feature.share or 0.0 for feature in features])
     positions = schema.column_features() if schema.columns else {}
     for column in schema.columns:
-        if column.type == "category":
+        if column.type == "category" or not column.trend:
             continue
         own, (centre, scale) = positions[column.name], column.centre_and_scale()
         slope = values[:, own[0]] / scale

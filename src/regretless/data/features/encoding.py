@@ -79,7 +79,8 @@ class Encoder:
             c.name: Vocabulary(c.categories) for c in schema.columns if c.categories
         }
         self._labels = Vocabulary(schema.labels)
-        leading = len(numbers) + sum(len(column.waves()) for column in numbers)
+        self._trends = [position for position, column in enumerate(numbers) if column.trend]
+        leading = len(self._trends) + sum(len(column.waves()) for column in numbers)
         self._indicators: list[tuple[Column, int, int]] = []
         shares: list[float] = []
         for column in schema.columns:
@@ -105,8 +106,8 @@ class Encoder:
         entries = self._marks(block, numbers, gaps)
         waves = [waves_of(numbers[:, position]) for position in self._seasonal]
         numbers = self._scaled(numbers, gaps)
-        if waves:
-            numbers = np.hstack([numbers, *waves])
+        if waves or len(self._trends) < len(self._picked):
+            numbers = np.hstack([numbers[:, self._trends], *waves])
         if self.schema.sparse:
             return Encoded(numbers[:, :0], _beside(_non_zeros(numbers), entries), targets)
         return Encoded(np.ascontiguousarray(numbers), entries, targets)

@@ -31,6 +31,7 @@ class SchemaFit:
     def __init__(self, schema: Schema) -> None:
         self._schema = schema
         self._numbers = [column.name for column in schema.columns if column.type != "category"]
+        self._scaled = np.array([c.trend for c in schema.columns if c.type != "category"], bool)
         self.rows = 0
         self._gaps: Counter[str] = Counter()
         self._unseen: Counter[str] = Counter()
@@ -42,7 +43,7 @@ class SchemaFit:
 
     def add_numbers(self, scaled: Floats, gaps: Floats, clipped: Floats) -> None:
         """Take [rows, number columns] with NaN for gaps, and each column's two counts."""
-        for counter, counts in ((self._gaps, gaps), (self._clipped, clipped)):
+        for counter, counts in ((self._gaps, gaps), (self._clipped, clipped * self._scaled)):
             counter.update({self._numbers[i]: int(counts[i]) for i in np.flatnonzero(counts)})
         self._low = np.fmin(self._low, np.fmin.reduce(scaled, initial=np.inf))
         self._high = np.fmax(self._high, np.fmax.reduce(scaled, initial=-np.inf))
@@ -72,7 +73,7 @@ class SchemaFit:
     def warnings(self, rows: str) -> list[str]:
         """Describe each column that is unlike the schema's. `rows` is such as "the test rows"."""
         found = {c.name: list(self._faults(c)) for c in self._schema.columns} if self.rows else {}
-        for name in self._narrow():
+        for name in self.narrow():
             found[name].append(
                 f"the values vary over {_NARROW} times less than the schema expects "
                 "(is the unit the same?)"
@@ -121,8 +122,8 @@ class SchemaFit:
         chance = 3 * (expected * (1 - expected) / self.rows) ** 0.5
         return bool(share > expected + max(0.05, chance))
 
-    def _narrow(self) -> list[str]:
-        """Values in too large a unit are not clipped: they huddle together near 0."""
+    def narrow(self) -> list[str]:
+        """List the columns whose values huddle near 0, as they do in too large a unit."""
         numbers = [column for column in self._schema.columns if column.type != "category"]
         return [
             column.name

@@ -2,17 +2,18 @@
 
 import re
 from collections import Counter
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from regretless.base.arrays import Floats
 from regretless.base.errors import InputError
-from regretless.data.columns.calendar import varying_parts
+from regretless.data.columns.calendar import CalendarPart, varying_parts
 from regretless.data.columns.classes import chosen_classes
 from regretless.data.columns.ingestion import Ingested
 from regretless.data.columns.roles import find_column
 from regretless.data.columns.schema import WIDE, Schema, parse_schema
+from regretless.data.columns.spelling import sign_seen
 from regretless.data.features.encoding import positioned
 from regretless.data.features.scaling import centre_and_scale, choose_scaling
 from regretless.data.features.statistics import NumberSummary, WordCounts
@@ -24,7 +25,7 @@ from regretless.data.formats.ragged import Ragged
 
 _CATEGORY_CAP = 200
 _DENSE_SHARE = 0.1
-_FEW_CLASSES = 30
+FEW_CLASSES = 30
 _IDENTIFIER = re.compile(r"(?i:(.*[ _.-])?(id|no|nr)\.?|index|key|row|#|unnamed: 0)|\w+I[dD]")
 Entry = dict[str, Any]
 """Part of a schema, as its JSON has it."""
@@ -39,9 +40,35 @@ def infer_schema(
     names = plan.features("number", "date")
     if indexed and dense:
         names = [unnamed(i) for i in range(indexed["dimension"])]
+    numbers, words, labels, amounts = gather(ingested, training, names, indexed)
+    target = target or _target(ingested, labels, amounts, with_ranges)
+    content: Entry = {"target": target, "indexed": indexed, **plan.report.conventions._asdict()}
+    if indexed and not dense:
+        indexed["normalise"] = not plan.private and "scale" not in target
+    else:
+        content |= _columns(ingested, names, numbers, words, rows, with_ranges)
+    if plan.roles.layouts:
+        content["layout"] = plan.roles.layouts[0]
+    content["missing"] = plan.options.missing
+    if not plan.options.as_released:
+        content["from_rows"] = _read_from_rows(content, ingested)
+    return parse_schema(content, "the training rows")
+
+
+class Gathered(NamedTuple):
+    numbers: NumberSummary
+    words: dict[str, WordCounts]
+    labels: WordCounts | None
+    """None if the targets are too many different numbers."""
+    amounts: NumberSummary
+
+
+def gather(ingested: Ingested, training: Any, names: list[str], indexed: Entry | None) -> Gathered:
+    """Take the statistics of the number columns `names`, of the categories and of the target."""
+    plan, rows = ingested.plan, int(training.sum())
     numbers, amounts = NumberSummary(len(names), rows), NumberSummary(1, rows)
-    words = {name: WordCounts() for name in plan.features("category")}
-    labels: WordCounts | None = WordCounts()
+    words = {name: WordCounts(plan) for name in plan.features("category")}
+    labels: WordCounts | None = WordCounts(plan)
     for block, span in ingested.with_rows():
         chosen = training[span]
         if names:
@@ -60,18 +87,7 @@ def infer_schema(
             labels = None
         elif labels is not None:
             labels.add(block.labels, chosen)
-    target = target or _target(ingested, labels, amounts, with_ranges)
-    content: Entry = {"target": target, "indexed": indexed, **plan.report.conventions._asdict()}
-    if indexed and not dense:
-        indexed["normalise"] = not plan.private and "scale" not in target
-    else:
-        content |= _columns(ingested, names, numbers, words, rows, with_ranges)
-    if plan.roles.layouts:
-        content["layout"] = plan.roles.layouts[0]
-    content["missing"] = plan.options.missing
-    if (with_ranges or plan.private) and not plan.options.as_released:
-        content["from_rows"] = _read_from_rows(content, ingested)
-    return parse_schema(content, "the training rows")
+    return Gathered(numbers, words, labels, amounts)
 
 
 def _read_from_rows(content: Entry, ingested: Ingested) -> list[str]:
@@ -132,13 +148,13 @@ def _target(
         return {"name": name, **chosen}
     if plan.report.kinds[name] == "number":
         values = np.sort(amounts.samples()[0])
-        if options.task == "regression" or not _are_classes(values, counts):
+        if options.task == "regression" or not are_classes(values, counts):
             if plan.private:
                 return {"name": name, "scale": 1.0}
             centre, scale, _ = centre_and_scale(values)
             found = {"name": name, "centre": centre, "scale": scale}
             extremes = {"range": (amounts.low[0], amounts.high[0])} if with_range else {}
-            return found | extremes | {"unit": plan.report.units.get(name)}
+            return found | extremes | {"unit": unit_of(name, ingested)}
     if len(classes) > MAX_CLASSES or (
         options.task is None and 20 < len(classes) > 0.9 * counts.total()
     ):
@@ -154,12 +170,26 @@ def _target(
         )
     if len(classes) == 2 and not options.as_released:
         classes = negative_first(classes)
+    if labels is not None and labels.twins:
+        ingested.diagnostics.warn(
+            f"{' and '.join(map(quoted, labels.twins))} are different classes."
+        )
+    if plan.report.kinds[name] == "number" and len(classes) > 2:
+        say = (
+            ingested.diagnostics.warn
+            if len(classes) > 10 and not plan.roles.indexed
+            else ingested.diagnostics.note
+        )
+        say(
+            f"The {len(classes)} whole numbers in {quoted(name)} were taken as classes. If they "
+            "are counts, amounts or grades, use --task regression."
+        )
     return {"name": name, "labels": classes}
 
 
-def _are_classes(values: Floats, counts: Counter[str]) -> bool:
+def are_classes(values: Floats, counts: Counter[str]) -> bool:
     """Two values are classes, and so are a few small whole numbers that recur."""
-    few = 0 < len(counts) <= min(_FEW_CLASSES, counts.total() / 2)
+    few = 0 < len(counts) <= min(FEW_CLASSES, counts.total() / 2)
     return len(counts) == 2 or (few and _whole(values) and np.abs(values).max() <= 100)
 
 
@@ -178,12 +208,15 @@ def _columns(
     plan, diagnostics = ingested.plan, ingested.diagnostics
     found = {n: c for n, counts in words.items() if (c := _category(n, counts, rows, ingested))}
     samples = numbers.samples() if names else []
-    with_calendar = plan.options.calendar is True and not plan.options.as_released
     width = len(names) + sum(len(column["categories"]) for column in found.values())
-    filled = len(found) + sum(np.count_nonzero(s) / max(1, len(s)) for s in samples)
-    sparse = bool(width > WIDE and filled < _DENSE_SHARE * width)
+    sparse = stays_sparse(width, len(found), samples)
     for position, (name, sample) in enumerate(zip(names, samples, strict=True)):
-        if not plan.roles.indexed and _is_identifier(name, sample, ingested):
+        if name in plan.roles.time:
+            found |= (
+                {name: time_entry(name, parts)} if (parts := varying_parts(sample, 365)) else {}
+            )
+            continue
+        if not plan.roles.indexed and is_identifier(name, sample, ingested):
             diagnostics.warn(
                 f"Column {quoted(name)} looks like an identifier and was left out; "
                 "--numeric keeps it."
@@ -195,11 +228,17 @@ def _columns(
             "type": plan.report.kinds.get(name, "number") if not plan.roles.indexed else "number",
             "range": (low, high) if with_ranges and low <= high else None,
             "gaps": numbers.gaps[position] / rows or None,
-            "unit": plan.report.units.get(name),
+            "unit": unit_of(name, ingested),
+            "optional": name in plan.roles.optional,
             **choose_scaling(sample, low, high, sparse)._asdict(),
         }
-        if found[name]["type"] == "date" and with_calendar:
+        if found[name]["type"] == "date" and plan.options.with_calendar:
             found[name]["calendar"] = varying_parts(sample)
+        if not plan.roles.indexed and (stand_in := _stand_in(sample)) is not None:
+            diagnostics.warn(
+                f"Column {quoted(name)} often holds {stand_in:.0f}, far from its other values; if "
+                "that stands for a gap, say so with --missing."
+            )
     if not found:
         raise InputError(
             "no column is left to learn from: each is empty or looks like an identifier "
@@ -220,25 +259,37 @@ def _columns(
     return {"columns": [found[name] for name in order if name in found], "sparse": sparse}
 
 
+def stays_sparse(width: int, category_columns: int, samples: list[Floats]) -> bool:
+    filled = category_columns + sum(np.count_nonzero(s) / max(1, len(s)) for s in samples)
+    return bool(width > WIDE and filled < _DENSE_SHARE * width)
+
+
 def _category(name: str, words: WordCounts, rows: int, ingested: Ingested) -> Entry | None:
     counts, gaps = words.merged()
     distinct = len(counts) + words.forgotten
     if not counts:
         ingested.diagnostics.note(f"Column {quoted(name)} is empty in the training rows; left out.")
         return None
-    unique = distinct > (rows - gaps) * (0.5 if distinct > 50 else 0.9)
-    if distinct >= 10 and unique and not _declared(name, ingested, "categorical"):
+    if words_identify(name, distinct, rows - gaps, ingested):
         ingested.diagnostics.warn(
             f"Column {quoted(name)} looks like an identifier ({distinct:,} different values in "
             f"{counted(rows, 'row')}) and was left out; --categorical keeps it."
         )
         return None
-    kept = sorted((word for word, _ in counts.most_common(_CATEGORY_CAP)), key=natural_order)
-    pooled = rows - gaps - sum(counts[word] for word in kept)
-    if pooled:
+    if words.twins:
+        both = " and ".join(map(quoted, words.twins))
+        ingested.diagnostics.note(f"Column {quoted(name)}: {both} are different categories.")
+    entry = category_entry(name, counts, gaps, rows)
+    if entry["other"]:
         ingested.diagnostics.note(
             f"Column {quoted(name)}: all but the {_CATEGORY_CAP} commonest categories are pooled."
         )
+    return entry | {"optional": name in ingested.plan.roles.optional}
+
+
+def category_entry(name: str, counts: Counter[str], gaps: int, rows: int) -> Entry:
+    kept = sorted((word for word, _ in counts.most_common(_CATEGORY_CAP)), key=natural_order)
+    pooled = rows - gaps - sum(counts[word] for word in kept)
     return {
         "name": name,
         "categories": kept,
@@ -248,7 +299,32 @@ def _category(name: str, words: WordCounts, rows: int, ingested: Ingested) -> En
     }
 
 
-def _is_identifier(name: str, sample: Floats, ingested: Ingested) -> bool:
+def unit_of(name: str, ingested: Ingested) -> str | None:
+    sign = None if ingested.plan.options.as_released else sign_seen(name, ingested.diagnostics)
+    return ingested.plan.report.units.get(name, sign)
+
+
+def time_entry(name: str, parts: tuple[CalendarPart, ...]) -> Entry:
+    """The time gives no trend, which later rows would outrun, and new rows may lack it."""
+    return {"name": name, "type": "date", "calendar": parts, "trend": False, "optional": True}
+
+
+def _stand_in(sample: Floats) -> float | None:
+    """Find a number such as -999 that recurs far beyond all the others."""
+    for extreme in (sample.min(initial=0), sample.max(initial=0)):
+        if re.fullmatch(r"-?9{2,}\.0", str(extreme)) and (sample == extreme).sum() >= 3:
+            others = sample[sample != extreme]
+            if len(others) >= 10 and np.abs(others - extreme).min() > np.ptp(others) > 0:
+                return float(extreme)
+    return None
+
+
+def words_identify(name: str, distinct: int, filled: int, ingested: Ingested) -> bool:
+    unique = distinct > filled * (0.5 if distinct > 50 else 0.9)
+    return distinct >= 10 and unique and not _declared(name, ingested, "categorical")
+
+
+def is_identifier(name: str, sample: Floats, ingested: Ingested) -> bool:
     """Whole numbers that never recur identify rows, if their name says so or they count rows."""
     if len(sample) < 20 or len(ingested.plan.roles.features) == 1 or not _whole(sample):
         return False

@@ -7,7 +7,9 @@ import numpy as np
 
 from regretless.base.arrays import Floats
 from regretless.data.columns.cells import Words
-from regretless.data.formats.names import GAPS, key, tidy
+from regretless.data.columns.codes import twins_among
+from regretless.data.columns.plan import ReadPlan
+from regretless.data.formats.names import key, text_key, tidy
 
 _SAMPLE_VALUES = 4_000_000
 _SAMPLE_ROWS = (2_000, 60_000)
@@ -15,14 +17,21 @@ _SPELLINGS = 50_000
 
 
 class WordCounts:
-    def __init__(self) -> None:
+    def __init__(self, plan: ReadPlan) -> None:
+        self._gaps = plan.gaps
+        self._keeps_twins = not plan.options.as_released
+        self.twins: tuple[str, str] | None = None
+        """Two codes of one file that are equal as numbers. Words are then compared as text."""
         self._counts: Counter[str] = Counter()
         self.forgotten = 0
         """How many rare spellings were dropped to bound memory."""
 
     def add(self, words: Words, chosen: Any) -> None:
         counts = np.bincount(words.codes[chosen]).tolist()
-        self._counts.update({s: n for s, n in zip(words.spellings(), counts, strict=False) if n})
+        fresh = {s: n for s, n in zip(words.spellings(), counts, strict=False) if n}
+        self._counts.update(fresh)
+        if self._keeps_twins and self.twins is None:
+            self.twins = twins_among(fresh)
         if len(self._counts) > 2 * _SPELLINGS:
             self.forgotten += len(self._counts) - _SPELLINGS
             self._counts = Counter(dict(self._counts.most_common(_SPELLINGS)))
@@ -33,8 +42,8 @@ class WordCounts:
         counts: Counter[str] = Counter()
         gaps = 0
         for spelling, count in sorted(self._counts.items(), key=lambda item: (-item[1], item[0])):
-            word = key(spelling)
-            if word in GAPS:
+            word = text_key(spelling) if self.twins else key(spelling)
+            if key(spelling) in self._gaps:
                 gaps += count
             else:
                 counts[spelled.setdefault(word, tidy(spelling))] += count

@@ -45,6 +45,10 @@ class ReadOptions:
     as_released: bool | None = None
     """Not for users: read and infer as release 0.1.0 did, so that its checkpoints resume."""
 
+    @property
+    def with_calendar(self) -> bool:
+        return self.calendar is not False and not self.as_released
+
     def __post_init__(self) -> None:
         for name in ("ignore", "time", "categorical", "numeric"):
             given = getattr(self, name) or ()
