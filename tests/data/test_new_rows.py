@@ -1,4 +1,4 @@
-"""What a schema gives for new rows: sites, kept columns, the calendar, warnings and coefficients."""
+"""What a schema gives for new rows: sites, kept columns, a calendar, warnings, coefficients."""
 
 import json
 from pathlib import Path
@@ -47,7 +47,7 @@ def test_sites_and_kept_columns(write):
     (block,) = prediction_blocks([named], keep=["id", "price"], **how)
     assert block.sites == ["Oslo", "", "Rome"]
     assert block.kept == {"id": ["007", "1e3", "NA"], "price": ["510.50", "480", "470"]}
-    (block,) = prediction_blocks([write("LYON,510\nOslo,3\n")], keep=["price"], **how)
+    (block,) = prediction_blocks([write("LYON,510,70\nOslo,3,71\n")], keep=["price"], **how)
     assert (block.sites, block.kept) == (["Lyon", "Oslo"], {"price": ["510", "3"]})
     path = write("price\n510\n", "lyon.csv")
     assert next(prediction_blocks([path], **how)).sites is None
@@ -96,9 +96,10 @@ def test_a_schema_knows_whether_it_was_read_from_rows():
         ({"item": pl.col("item").replace("tea", "thé")}, r"'item'.* \d\d% are unseen.*'thé'"),
     ],
 )
-def test_rows_unlike_the_schema_are_warned_of(change, said):
+def test_rows_unlike_the_schema_are_warned_of(change, said, load):
+    schema = load(InMemory(TABLE)).schema
     with pytest.warns(UserWarning, match=said) as caught:
-        features(TABLE.with_columns(**change), draft())
+        features(TABLE.with_columns(**change), schema)
     assert len(caught) == 1
 
 
