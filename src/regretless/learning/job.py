@@ -13,6 +13,7 @@ from regretless.base.errors import DivergedError, InputError
 from regretless.base.files import digest
 from regretless.base.output_folder import OutputFolder
 from regretless.data.rounds.dataset import Dataset
+from regretless.evaluation.context import RunContext
 from regretless.evaluation.hindsight import Optimum, hindsight_optimum
 from regretless.evaluation.recorder import Recorder
 from regretless.learning import privacy
@@ -37,7 +38,6 @@ from regretless.runs.setup import Setup
 from regretless.runs.single_run import context_of
 from regretless.runtime.mpi.process_group import joined
 from regretless.runtime.process_group import ProcessGroup
-from regretless.runtime.simulation import Simulation
 
 _POOLED_TOLERANCE = 1e-4
 
@@ -135,7 +135,7 @@ def _learn(
         nonlocal pooled
         if job.compare and learner.name == LINEAR:
             context = context_of(learner.first)
-            pooled = context.found["optimum"] = _pooled_optimum(learner.first, stages)
+            pooled = context.found["optimum"] = _pooled_optimum(context, stages)
             stages.recorders[LINEAR] = Recorder(context, ["regret", "disagreement"])
 
     model, trained = fit(job, dataset, linear, stages, observe)
@@ -162,20 +162,19 @@ def _learn(
         model=model,
         summary=privacy.marked_summary(summary, own_parts=model.own_parts is not None),
         curves=curves,
-        scored=context_of(learner.first).scored,
+        scored=context_of(learner.first).scored_in_network,
         network=linear.network,
     )
 
 
-def _pooled_optimum(simulation: Simulation, stages: Stages) -> Optimum:
-    """Return the best fixed model for all training rows."""
-    problem: Any = simulation.problem
-    # Where all agents read every row, each process holds them all, and there is nothing to add up.
-    group = ProcessGroup() if problem.kind == "shared" else simulation.group
+def _pooled_optimum(context: RunContext, stages: Stages) -> Optimum:
+    """Return the best fixed model for the training rows of all honest agents."""
 
     def solve() -> dict[str, Any]:
         stages.progress("pooled", 0, None)
-        found = hindsight_optimum(problem, team=group, tolerance=_POOLED_TOLERANCE)
+        found = hindsight_optimum(
+            context.problem, team=context.data_group, tolerance=_POOLED_TOLERANCE
+        )
         return {"x": found.x, "value": found.value, "gap": found.gap}
 
     found = stages.once("pooled", solve)

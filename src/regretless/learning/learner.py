@@ -179,7 +179,10 @@ class Learner:
             passes = 1
         elif plan.passes is None and self._best > 1:
             agents = self._from(self._stages.kept(f"{self.name}/best"), self._best * self._boundary)
-            agents, passes = self._closed(agents, self._best // 2), self._best + self._best // 2
+            agents, passes = (
+                self._closed(agents, -(-self._best // 3)),
+                self._best + -(-self._best // 3),
+            )
         elif passes > 1 or plan.streaming:
             agents = self._from(snapshot(self.first), self.first.played)
             agents = self._closed(agents, passes - 1)

@@ -103,7 +103,10 @@ class GossipRMSProp(Algorithm):
         )
 
     def _with(self, x: Array, bias: Array) -> Array:
-        return x.at[:, jnp.array(self.biases)].add(bias, unique_indices=True)
+        # Scattering into all the weights would copy them.
+        front = jnp.zeros((len(x), max(self.biases) + 1), x.dtype)
+        front = front.at[:, jnp.array(self.biases)].set(bias, unique_indices=True)
+        return x + jnp.pad(front, [(0, 0), (0, x.shape[1] - front.shape[1])])
 
     def model(self, state: State) -> Array:
         average: Array = state.average

@@ -14,7 +14,7 @@ from regretless.base.arrays import Floats, Ints
 from regretless.data.columns.schema import Column, Schema
 
 _WIDTH = 64
-_MOST_RAMPS, _MOST_RAMPS_IN_ALL = 24, 512
+_MOST_RAMPS, _MOST_RAMPS_IN_ALL = 24, 256
 _SPREAD = 1.25
 """Of the normal law whose quantiles are the knots: a little wider than a standardised column."""
 
@@ -75,10 +75,11 @@ class Predictor:
         first = self.linear_size + (self.features - 1) * self.width + np.arange(self.width)
         return np.concatenate([output, first])
 
-    def _parts(self, weights: Any) -> list[Any]:
+    def _parts(self, weights: Any, xp: ModuleType = np) -> list[Any]:
+        # Unlike slices, a split has one array of the weights' size as its gradient.
         ends = np.cumsum([math.prod(shape) for shape in self._shapes]).tolist()
-        spans = zip([0, *ends], ends, self._shapes, strict=False)
-        return [weights[start:end].reshape(shape) for start, end, shape in spans]
+        parts = xp.split(weights, ends[:-1])
+        return [part.reshape(shape) for part, shape in zip(parts, self._shapes, strict=True)]
 
     def inputs(self, features: Any, xp: ModuleType = np) -> Any:
         """Return the features, followed by their ramps."""
@@ -115,7 +116,7 @@ class Predictor:
         return scores
 
     def _from_inputs(self, weights: Any, inputs: Any, xp: ModuleType) -> Any:
-        linear, *layers = self._parts(weights)
+        linear, *layers = self._parts(weights, xp)
         if not layers:
             return inputs @ linear.T
         first, second, bias, last = layers

@@ -18,7 +18,9 @@ from regretless.runs.setup import Setup, Task, set_up
 
 LINEAR, NEURAL, SHARED_NEURAL = "network", "neural", "shared neural"
 """The learners' names. With own parts, a second neural network learns without them."""
-_ROUNDS_IN_A_PASS, _SMALLEST_BATCH, _LARGEST_BATCH = 32, 2, 32
+_SMALLEST_BATCH, _LARGEST_BATCH = 2, 32
+_FEWEST_ROUNDS, _MOST_ROUNDS, _WEIGHTS_IN_A_PASS = 10, 32, 10_000_000
+"""A round costs as much as the agents have weights, so large networks make fewer in a pass."""
 _OWN_STEP = 2.0
 _LARGEST_NEURAL_STATE = 2**25
 
@@ -84,7 +86,7 @@ def train(
     if obstacle and model == "neural":
         raise InputError(f"cannot learn a neural model: {obstacle}")
     if model != "linear" and not obstacle:
-        plan = replace(plan, unit=_merged_rounds(plan))
+        plan = replace(plan, unit=_merged_rounds(plan, Predictor.neural(schema)))
     choosing = model == "auto" and not obstacle and plan.boundary > 0
 
     def started(learner: Learner) -> Learner:
@@ -119,8 +121,10 @@ def searched(learner: Learner, *, compared: bool = False) -> Learner:
     return learner
 
 
-def _merged_rounds(plan: TrainingPlan) -> int:
+def _merged_rounds(plan: TrainingPlan, predictor: Predictor) -> int:
     """Return how many rounds of the table make one batch of a neural network."""
     batch = plan.stream.sample().targets.shape[-1]
-    wanted = np.clip(plan.rounds * batch // _ROUNDS_IN_A_PASS, _SMALLEST_BATCH, _LARGEST_BATCH)
+    weights = predictor.size * plan.stream.agents
+    rounds = np.clip(_WEIGHTS_IN_A_PASS // weights, _FEWEST_ROUNDS, _MOST_ROUNDS)
+    wanted = np.clip(plan.rounds * batch // rounds, _SMALLEST_BATCH, _LARGEST_BATCH)
     return max(min(int(wanted) // batch, plan.rounds // 4), 1)
