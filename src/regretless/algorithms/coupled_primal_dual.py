@@ -66,7 +66,8 @@ class CoupledPrimalDual(Algorithm):
 
     def update(self, state: State, now: Round) -> State:
         def usage(x: Array) -> Array:
-            return jax.vmap(now.problem.constraint_values)(x, now.data)
+            values: Array = jax.vmap(now.problem.constraint_values)(x, now.data)
+            return values
 
         step, prices = self.step(now.t), now.network.mix(state.multipliers)
         (push,) = jax.vjp(usage, state.x)[1](prices.astype(state.x.dtype))

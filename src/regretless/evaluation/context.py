@@ -61,9 +61,9 @@ class RunContext:
 
     def of_honest(self, rows: Tree, axis: int = 1) -> Tree:
         """Leave the liars out of this process's rows."""
-        if self.honest_here is None:
+        if (places := self.honest_here) is None:
             return rows
-        return jax.tree.map(lambda part: np.take(np.asarray(part), self.honest_here, axis), rows)
+        return jax.tree.map(lambda part: np.take(np.asarray(part), places, axis), rows)
 
     def links(self) -> Ints:
         """Return [links, 2], with each undirected link once."""

@@ -10,6 +10,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import jax
 import numpy as np
+from numpy.typing import NDArray
 
 from regretless.base.arrays import Floats, Ints, Tree
 from regretless.base.errors import InputError, require_choice
@@ -35,7 +36,7 @@ _KNOWN: list[type["Measure"]] = []
 
 
 def is_recorded(rounds: Ints) -> Any:
-    """Say which rounds curves keep: the first 128, then 64 of each doubling."""
+    """Say which rounds curves keep: all up to 128, every second up to 256, and so on."""
     spacing = 2 ** np.maximum(np.frexp(rounds)[1].astype(np.int64) - _SIGNIFICANT_BITS, 0)
     return rounds % spacing == 0
 
@@ -123,7 +124,8 @@ class _UsersMeasure(Measure):
     def __init__(self, context: RunContext, custom: CustomMeasure) -> None:
         super().__init__(context)
         self._custom, self.curves = custom, (custom.name,)  # type: ignore[misc]
-        self._arguments, self._shape = required_arguments(custom.function), None
+        self._arguments = required_arguments(custom.function)
+        self._shape: tuple[int, ...] | None = None
         if self._arguments > 3:
             raise InputError(f"the measure {custom.name} must take (x), (x, data) or (x, data, t)")
 
@@ -162,7 +164,7 @@ class _UsersMeasure(Measure):
 class Findings(NamedTuple):
     """A finished run's curves, once they have been checked."""
 
-    curves: dict[str, Floats]
+    curves: dict[str, NDArray[Any]]
     missing: dict[str, str]
     """Why each of the other curves is absent."""
     withdrawn: list[str]

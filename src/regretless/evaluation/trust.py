@@ -2,7 +2,7 @@
 
 import inspect
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import jax
 import numpy as np
@@ -35,11 +35,12 @@ def _totals(problem: Problem | ConstrainedProblem, points: Array, chunk: Tree) -
     """Return each point's total loss in a chunk, and its largest constraint value."""
 
     def one_point(x: Array) -> Tree:
-        def on_all(function: Tree) -> Array:
+        def on_all(function: Callable[[Array, Tree], Array]) -> Array:
             return jax.vmap(jax.vmap(lambda data: function(x, data)))(chunk)
 
-        constrained = isinstance(problem, ConstrainedProblem)
-        worst = on_all(problem.constraint_values).max(initial=0) if constrained else 0.0
+        worst = jnp.zeros(())
+        if isinstance(problem, ConstrainedProblem):
+            worst = on_all(problem.constraint_values).max(initial=0)
         return on_all(problem.objective).sum(), worst
 
     return jax.lax.map(one_point, points)

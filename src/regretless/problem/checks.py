@@ -107,8 +107,8 @@ def check_domain(domain: Domain, dimension: int, agents: int | None) -> None:
     if isinstance(domain, Box) and domain.per_agent:
         if agents is None:
             raise InputError("this kind of problem needs one box for all agents")
-        if len(domain.low) != agents:
-            raise InputError(f"the box has rows for {len(domain.low)} agents, not {agents}")
+        if (rows := np.shape(domain.low)[0]) != agents:
+            raise InputError(f"the box has rows for {rows} agents, not {agents}")
     if type(domain).__module__ != Domain.__module__:
         _check_own_domain(domain, dimension)
 
@@ -118,9 +118,10 @@ def _check_own_domain(domain: Domain, dimension: int) -> None:
     name = type(domain).__name__
     if vars(domain) and not dataclasses.is_dataclass(domain):
         raise InputError(f"declare {name} with @dataclass(frozen=True), and its numbers as fields")
-    points = np.random.default_rng(0).normal(size=(3, dimension)) * [[0.1], [10], [1000]]
+    draws = np.random.default_rng(0).normal(size=(3, dimension))
+    points = jnp.asarray(draws * [[0.1], [10], [1000]])
     traced_shapes(f"{name}.project", domain.project, points)
-    together, apart = domain.project(jnp.asarray(points)), jax.vmap(domain.project)(points)
+    together, apart = domain.project(points), jax.vmap(domain.project)(points)
     if together.shape != points.shape or not np.allclose(together, apart, atol=1e-6):
         raise InputError(
             f"{name}.project must project each row of [agents, dimension] by itself; take norms "

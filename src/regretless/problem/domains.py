@@ -185,12 +185,12 @@ class Box(Domain):
             return self
         if isinstance(agents, Array):
             return self._with(jnp.asarray(self.low)[agents], jnp.asarray(self.high)[agents])
-        return self._with(self.low[agents], self.high[agents])
+        return self._with(np.asarray(self.low)[agents], np.asarray(self.high)[agents])
 
     def common(self) -> "Box":
         if not self.per_agent:
             return self
-        low, high = self.low.max(axis=0), self.high.min(axis=0)
+        low, high = np.max(self.low, axis=0), np.min(self.high, axis=0)
         if np.any(low > high):
             raise InputError(
                 "the agents' boxes have no point in common, so no one decision suits all; compare "

@@ -85,6 +85,6 @@ class Disagreement(Measure):
                 [[cdist(rows[i], rows[j]).item() for i, j in self._ends.T] for rows in rounds]
             )
         else:
-            rounds = rows_of(self._agents, x[picked])
-            apart = np.array([np.linalg.norm(r[first] - r[second], axis=-1) for r in rounds])
+            held = rows_of(self._agents, x[picked])
+            apart = np.array([np.linalg.norm(r[first] - r[second], axis=-1) for r in held])
         return {"disagreement": apart.mean(axis=1), "largest_disagreement": apart.max(axis=1)}

@@ -1,5 +1,7 @@
 """Losses, and regret against the best fixed decision in hindsight."""
 
+from typing import ClassVar
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -104,7 +106,7 @@ class UncoordinatedRegret(Measure):
     """Each agent's decisions on its own losses only, less the comparator's. It can be negative."""
 
     curves = ("uncoordinated_regret",)
-    kinds = ("minimise", "constrained")
+    kinds: ClassVar[tuple[str, ...]] = ("minimise", "constrained")
     uses_optimum = True
 
     def __init__(self, context: RunContext) -> None:

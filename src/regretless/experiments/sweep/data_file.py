@@ -92,9 +92,8 @@ class DataFiles:
         for name, value in reading.items():
             if isinstance(value, dict | float):
                 raise InputError(f"{name} cannot be {value!r}")
-        return ReadOptions(
-            **{"calendar": False} | reading
-        )  # Stored experiments keep their numbers.
+        given: dict[str, Any] = {"calendar": False, **reading}  # Stored files keep their numbers.
+        return ReadOptions(**given)
 
     def _paths(self, names: str | list[str]) -> list[Path]:
         listed = names if isinstance(names, list) else [names]

@@ -181,7 +181,9 @@ def outcome_of(
         scores=_stacked([trial.scores for trial in trials]),
         diverged=[trial.diverged for trial in trials],
         tuning=tuning,
-        privacy=privacy and privacy.account(first.problem, first.usage, played, first.seed),
+        privacy=privacy.account(first.problem, first.usage, played, first.seed)
+        if privacy
+        else None,
         comparator_gap=max(gaps, default=None),
         missing={name: why for trial in trials for name, why in trial.missing.items()},
         warnings=_one_of_each_kind(doubt for trial in trials for doubt in trial.warnings),
