@@ -80,12 +80,12 @@ def demo(seed, drop, changes):
     # As in `regretless demo`, agent k has half of the digits k and half of the digits k − 1.
     table = pl.DataFrame(columns | {"digit": digits, "agent": (digits + np.arange(1797) % 2) % 10})
     options = {"target": "digit", "site": "agent", "task": "multiclass"}
-    return rl.learn(table, seed=seed, drop=drop, changes=changes, **options).summary
+    return rl.learn(table, seed=seed, drop=drop, settings=changes, **options).summary
 
 
 def a9a(seed, drop, changes):
     folder = Path(os.environ["REGRETLESS_DATA"]) / "a9a"
-    options = {"test": folder / "a9a.t.gz", "seed": seed, "drop": drop, "changes": changes}
+    options = {"test": folder / "a9a.t.gz", "seed": seed, "drop": drop, "settings": changes}
     return rl.learn(folder / "a9a.gz", **options).summary
 
 
@@ -108,7 +108,7 @@ def liars(seeds):
             faults, row = {"liars": 1, "attack": attack} if attack else {}, []
             for robust in ("none", "clip", "trim"):
                 changes = faults | {"robust": robust}
-                runs = [rl.learn(digits, seed=s, changes=changes, **options) for s in range(seeds)]
+                runs = [rl.learn(digits, seed=s, settings=changes, **options) for s in range(seeds)]
                 row.append(f"{scores([run.summary for run in runs])[0]:.1f}")
             print(f"  {split}, {attack or 'no liar'}: {', '.join(row)}", flush=True)
 
