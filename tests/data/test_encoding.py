@@ -10,10 +10,11 @@ from sklearn.preprocessing import StandardScaler, normalize
 from regretless.base.errors import InputError
 from regretless.data.columns.schema import parse_schema, read_schema
 from regretless.data.features.drafting import draft_schema
-from regretless.data.features.prediction_input import encoded_batches
+from regretless.data.features.prediction_input import prediction_blocks
 from regretless.data.formats.options import ReadOptions
 from regretless.data.rounds.dataset import InMemory
 
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 NORMAL = np.random.default_rng(0).normal(size=(300, 3))
 CLASSES = np.arange(300) % 2
 BY_HAND = {
@@ -25,7 +26,7 @@ SCHEMA = parse_schema(BY_HAND, "schema")
 
 
 def encode(sources, schema):
-    return np.concatenate(list(encoded_batches(sources, schema=schema)))
+    return np.concatenate([block.features for block in prediction_blocks(sources, schema=schema)])
 
 
 @pytest.mark.parametrize(("factor", "offset"), [(1, 0), (1e9, 0), (1e-9, 0), (1, 1e9), (1e200, 0)])

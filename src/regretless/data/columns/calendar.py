@@ -28,7 +28,8 @@ def step_of(seconds: Floats, part: CalendarPart) -> Ints:
 def waves_of(seconds: Floats) -> Floats:
     """Return [rows, WAVES], with 0 for a gap."""
     angle = 2 * np.pi * (seconds % _YEAR) / _YEAR
-    return np.nan_to_num(np.column_stack([np.sin(angle), np.cos(angle)]))
+    waves: Floats = np.nan_to_num(np.column_stack([np.sin(angle), np.cos(angle)]))
+    return waves
 
 
 def varying_parts(seconds: Floats, days_for_seasons: int = 28) -> tuple[CalendarPart, ...]:

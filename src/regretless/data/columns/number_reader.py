@@ -55,6 +55,18 @@ class NumberReader:
             )
         return cells
 
+    def plain_numbers(self, columns: dict[str, pl.Series]) -> dict[str, pl.Series]:
+        """Convert, in one query, the feature columns that hold nothing but numbers."""
+        names = [
+            name for name in self.plan.features("number") if name not in self.plan.report.watched
+        ]
+        text = pl.DataFrame([columns[name] for name in names if columns[name].dtype == pl.String])
+        if self.conventions.decimal != "." or not text.width:
+            return {}
+        values = text.select(pl.all().cast(pl.Float64, strict=False))
+        pairs = zip(values, text, strict=True)
+        return {new.name: new for new, old in pairs if new.null_count() == old.null_count()}
+
     def numbers(self, columns: list[pl.Series], block: Block) -> Floats:
         values = np.empty((len(columns), len(block)))
         for row, column in zip(values, columns, strict=True):

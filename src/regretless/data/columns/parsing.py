@@ -113,6 +113,8 @@ class BlockParser:
                 raise InputError(f"{block.origin.source} has no targets")
             columns[roles.target] = block.targets.alias(roles.target)
         sites = possible_sites(block, roles) if roles.site is None else columns[roles.site]
+        if not matrix:
+            columns |= self._reader.plain_numbers(columns)
         if not self.plan.options.as_released:
             columns = {name: self._cleared(column, block) for name, column in columns.items()}
             sites = sites if roles.site is None else columns[roles.site]

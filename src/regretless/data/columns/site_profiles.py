@@ -33,7 +33,8 @@ class SiteProfiles:
         self._varied: set[str] = set()
 
     def add(self, block: Parsed) -> None:
-        sites, codes = [block.origin.source], np.zeros(len(block.origin.numbers), np.int32)
+        sites = [block.origin.source]
+        codes: Ints = np.zeros(len(block.origin.numbers), np.int32)
         if block.sites is not None and self._plan.options.site != "file":
             sites = [f"site {quoted(tidy(name))}" for name in block.sites.spellings()]
             codes = block.sites.codes
@@ -51,7 +52,7 @@ class SiteProfiles:
         for code, site in enumerate(sites):
             rows = np.flatnonzero(codes == code)
             own = filled if len(sites) == 1 else filled[rows]
-            self._filled[site] = own.any(axis=0) | self._filled.get(site, False)
+            self._filled[site] = np.logical_or(own.any(axis=0), self._filled.get(site, False))
             if len(self._numbers[site]) < _BLOCKS:
                 rows = rows[:: max(1, len(rows) // _ROWS)]
                 self._numbers[site].append(np.column_stack([numbers[rows], amounts[rows]]))
@@ -61,7 +62,7 @@ class SiteProfiles:
             self._varied.add(name)
             return
         spellings, gaps = words.spellings(), self._plan.gaps
-        for pair in np.flatnonzero(np.bincount(codes * _WORDS + words.codes)):
+        for pair in np.flatnonzero(np.bincount(codes * _WORDS + words.codes)).tolist():
             if key(word := spellings[pair % _WORDS]) not in gaps:
                 self._words[name][sites[pair // _WORDS]].add(tidy(word))
 

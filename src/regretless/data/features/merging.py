@@ -110,8 +110,7 @@ class _Merge:
                 f"The target {quoted(name)} needs two labels that some site has in at least "
                 f"{FEWEST_ROWS} rows, but has only {listed(labels) or 'rare ones'}."
             )
-        unsure = [site for site, p in parts.items() if p.hidden]
-        if unsure:
+        if unsure := [site for site, part in parts.items() if part.hidden]:
             self.warnings.append(
                 f"{listed(unsure)} hid rare labels. If one is not among {listed(labels)}, add it "
                 "to the schema's 'labels'."

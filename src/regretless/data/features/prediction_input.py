@@ -78,10 +78,3 @@ def spelled_sites(sites: Words, site_names: Sequence[str]) -> list[str]:
     found = [(word, known.find(word)) for word in sites.spellings()]
     names = [tidy(word) if position is None else site_names[position] for word, position in found]
     return list(np.array(names, dtype=object)[sites.codes])
-
-
-def encoded_batches(
-    sources: Sources, *, schema: Schema, options: ReadOptions = _DEFAULTS
-) -> Iterator[Any]:
-    """Yield only the features of `prediction_blocks`."""
-    return (block.features for block in prediction_blocks(sources, schema=schema, options=options))

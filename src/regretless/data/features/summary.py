@@ -120,8 +120,8 @@ def summarise(sources: Sources, *, options: ReadOptions) -> tuple[Summary, list[
         names, numbers.samples() if names else [], numbers.gaps, strict=True
     ):
         found[name] = _numbers(name, sample, int(gaps), ingested)
-    sample = amounts.samples()[0] if plan.report.kinds[str(plan.roles.target)] == "number" else None
-    target = _target(labels, sample, ingested)
+    values = amounts.samples()[0] if plan.report.kinds[str(plan.roles.target)] == "number" else None
+    target = _target(labels, values, ingested)
     summary = Summary(
         summary=1,
         rows=rows,

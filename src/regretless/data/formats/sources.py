@@ -120,7 +120,8 @@ def require_exists(path: Path) -> None:
 def _folder(folder: Path, diagnostics: Diagnostics) -> list[FileSource]:
     paths = sorted(folder.rglob("*"), key=lambda path: natural_order(str(path)))
     results = {path.parent for path in paths if _marks_results(path)}
-    found, left = [], {}
+    found = []
+    left: dict[str, None] = {}
     for path in paths:
         inner = path.relative_to(folder)
         if any(part.startswith((".", "~$")) for part in inner.parts) or not path.is_file():
