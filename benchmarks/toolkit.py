@@ -69,7 +69,7 @@ def peers(seeds):
 
 
 def scores(summaries):
-    """Return the mean accuracy of the agents, in percent, and the mean of the bytes sent."""
+    """Return the mean accuracy of the agents, in percent, and the first pass's mean bytes."""
     accuracy = [100 * np.mean(each["network"]["accuracy"]["agents"]) for each in summaries]
     return np.mean(accuracy), np.mean([each["bytes_sent"] for each in summaries])
 

@@ -99,7 +99,7 @@ class Digest:
         return self._of_instance(thing)
 
     def _of_array(self, array: Any) -> Iterable[Any]:
-        if jax.dtypes.issubdtype(array.dtype, jax.dtypes.prng_key):
+        if jax.numpy.issubdtype(array.dtype, jax.dtypes.prng_key):
             array = jax.random.key_data(array)
         if array.nbytes > _LARGEST_ARRAY:
             self.is_whole = False

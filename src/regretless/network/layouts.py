@@ -111,7 +111,7 @@ class PaddedTable(Layout):
         return total
 
     def largest(self, edge_values: Array) -> Array:
-        least = jnp.iinfo(edge_values.dtype).min if edge_values.dtype.kind in "iu" else -jnp.inf
+        least = np.iinfo(edge_values.dtype).min if edge_values.dtype.kind in "iu" else -jnp.inf
         largest = jnp.full((self.edge.shape[1], *edge_values.shape[1:]), least, edge_values.dtype)
         for edge, real in self._columns():
             values = jnp.where(along(real, edge_values), _rows(edge_values, edge), least)

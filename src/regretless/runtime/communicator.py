@@ -150,9 +150,9 @@ class Communicator:
         heard = self._send(self._transport.swap, self._told(edge_values, marks, on_edges=True))
         opposite = jax.tree.map(lambda part: part[self._graph.reverse], heard.rows)
         theirs: T = self._delayed(opposite, heard.late)
-        if heard.arrived is None:
-            return theirs
-        return buffers.latest(self._counters, theirs, heard.arrived)
+        if heard.arrived is not None:
+            theirs = buffers.latest(self._counters, theirs, heard.arrived)
+        return theirs
 
     def _mix_once(self, values: Tree, marks: Marks, mixing: Mixing, send: Array | None) -> Tree:
         values = self._outgoing(values, marks)

@@ -35,8 +35,6 @@ Send = Callable[[Array], tuple[Array, Array]]
 
 _CHANGES, _CAUGHT_UP = 1, 2
 _HEADER_BYTES = 9
-_LIFETIME = 3
-"""A copy is used for this many exchanges, which bridges the two that a loss takes to repair."""
 
 
 class Codec:
@@ -137,8 +135,6 @@ class Link(NamedTuple):
     """Whether the last exchange brought no word of which version the other end holds."""
     held: Parts
     held_version: Array
-    lasts: Array
-    """The exchanges for which the copy held may still be used."""
 
 
 def repaired_copies(
@@ -177,16 +173,11 @@ def repaired_copies(
         on_course = changes & ((confirmed == base.version) | (base.version == 0))
         newest = where(arrived & ~on_course, known, sent[0])
         waiting = jnp.where(linked, ~arrived, link.waiting)
-        lasts = jnp.where(taken, _LIFETIME * (their_flags & _CAUGHT_UP > 0), link.lasts - 1)
-        lasts = jnp.where(arrived & ~recognised, 0, jnp.maximum(lasts, 0)).astype(jnp.int32)
-        usable = (lasts > 0) & (behind == 0)
-        return Link((newest, *sent[1:]), waiting, *held, lasts), (mine.parts, held[0], usable)
+        usable = taken & (their_flags & _CAUGHT_UP > 0) & (behind == 0) & recognised
+        return Link((newest, *sent[1:]), waiting, *held), (mine.parts, theirs, usable)
 
     mine, theirs, usable = counters.remember(
-        lambda: Link(
-            (zero, zero, zero), jnp.zeros(edges, bool), zero.parts, zero.version, zero.behind
-        ),
-        use,
+        lambda: Link((zero, zero, zero), jnp.zeros(edges, bool), zero.parts, zero.version), use
     )
     return codec.values(mine), codec.values(theirs), usable
 

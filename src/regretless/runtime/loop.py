@@ -75,7 +75,7 @@ class Played(NamedTuple):
 
 def _communicator(plan: Plan, counters: RoundCounters, t: Array | None) -> Communicator:
     steps, (compressor, defence, _) = plan.algorithm.gossip_steps, plan.algorithm.wrappers
-    steps = steps(t) if callable(steps) and t is not None else steps
+    count = steps(t) if callable(steps) and t is not None else steps
     return Communicator(
         plan.graph,
         transport=plan.transport,
@@ -83,7 +83,7 @@ def _communicator(plan: Plan, counters: RoundCounters, t: Array | None) -> Commu
         counters=counters,
         seed=plan.seed,
         t=t,
-        mixing=Mixing(steps, plan.traits.conserve, compressor, defence),
+        mixing=Mixing(count, plan.traits.conserve, compressor, defence),
     )
 
 
@@ -244,7 +244,7 @@ def _explained(algorithm: Algorithm) -> Iterator[None]:
     except (TypeError, IndexError) as error:
         if (advice := tracing_advice(error)) is None:
             raise
-        libraries = tuple(str(Path(each.__file__).parent) for each in (jax, np))
+        libraries = tuple(each.__path__[0] for each in (jax, np))
         frames = traceback.extract_tb(error.__traceback__)
         place = [frame for frame in frames if not frame.filename.startswith(libraries)][-1]
         where = f"{place.name}, line {place.lineno} of {Path(place.filename).name}"

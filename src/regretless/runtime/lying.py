@@ -36,7 +36,7 @@ def falsified(
     def average(own: Array, theirs: Array) -> Array:
         count = 1 + graph.layout.total(honest.astype(own.dtype))
         total = own + graph.layout.total(jnp.where(along(honest, theirs), theirs, 0))
-        return total / along(count, own)
+        return jnp.divide(total, along(count, own))
 
     def told(number: int, part: Array) -> Array:
         mean, variance = part, jnp.zeros_like(part)

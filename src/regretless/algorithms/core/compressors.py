@@ -128,7 +128,7 @@ def _packed(codes: Array, bits: int) -> Array:
     """Pack codes in digits of the most bits that divide both a code and a byte."""
     digit = math.gcd(bits, 8)
     count, per_byte = codes.shape[1] * bits // digit, 8 // digit
-    digits = (codes[..., None] >> np.arange(0, bits, digit, np.int32)) & (2**digit - 1)
+    digits = (codes[..., None] >> np.arange(0, bits, digit, dtype=np.int32)) & (2**digit - 1)
     digits = jnp.pad(digits.reshape(len(codes), count), [(0, 0), (0, -count % per_byte)])
     groups = digits.reshape(len(codes), -(-count // per_byte), per_byte)
     return _joined(groups, digit).astype(jnp.uint8)
@@ -136,7 +136,7 @@ def _packed(codes: Array, bits: int) -> Array:
 
 def _unpacked(raw: Array, bits: int, size: int) -> Array:
     digit = math.gcd(bits, 8)
-    digits = (raw[..., None] >> np.arange(0, 8, digit, np.int32)) & (2**digit - 1)
+    digits = (raw[..., None] >> np.arange(0, 8, digit, dtype=np.int32)) & (2**digit - 1)
     digits = digits.reshape(len(raw), raw.shape[1] * 8 // digit)[:, : size * bits // digit]
     return _joined(digits.reshape(len(raw), size, bits // digit), digit)
 

@@ -137,7 +137,7 @@ class TrimmedMean(Defence):
             # Where the agent's own value is extreme, it goes, and the neighbour's stays.
             own = jnp.where(trims, jnp.clip(0, -low, high), own)
         total = own + edges.layout.total(jnp.where(kept, differences, 0))
-        return total / along(degree + 1 - 2 * trimmed, total).astype(total.dtype)
+        return jnp.divide(total, along(degree + 1 - 2 * trimmed, total).astype(total.dtype))
 
 
 def as_defence(given: object) -> Defence | None:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from regretless.base.arrays import Tree
@@ -43,7 +44,8 @@ def solve(loss: Loss, domain: Domain, data: Tree, centre: Array, weight: Array) 
             return pushed(slope, 1 / stiffness, centre)
 
         def dual_slope(dual: Array) -> Array:
-            return shares * (loss.scores(primal(dual), data.features)[:, 0] - data.targets)
+            scores = loss.scores(primal(dual), data.features)[:, 0]
+            return jnp.multiply(shares, scores - data.targets)
 
         def dual_step(slope: Array, step: Array, dual: Array) -> Array:
             return jnp.clip(dual - step * slope, 0, 1)
@@ -84,7 +86,7 @@ def _minimise(
     curvature: Array,
 ) -> Array:
     """Accelerated proximal gradient, which doubles `curvature` until it bounds the true one."""
-    norm, tolerance = jnp.linalg.norm, _ROUNDING_ERRORS * jnp.finfo(start.dtype).eps
+    norm, tolerance = jnp.linalg.norm, _ROUNDING_ERRORS * np.finfo(start.dtype).eps
 
     def step(last: _Search) -> _Search:
         slope = gradient(last.ahead)
