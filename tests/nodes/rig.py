@@ -14,6 +14,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import tomli_w
 
+from benchmarks.slow_link import SlowLink
 from regretless.data.columns.schema import Schema
 from regretless.learning.model import load_model
 from regretless.nodes import run_node, write_cluster
@@ -33,6 +34,8 @@ SCHEMA = Schema.model_validate(
     }
 )
 HEADER = "a,b,c,label\n"
+ROW_BY_ROW = {"passes": 1, "own_parts": False, "drift": False, "batch": 1}
+"""Most tests are about the protocol, and want rounds that they can count."""
 
 
 def made_up_rows(count, seed=0):
@@ -62,8 +65,10 @@ def free_addresses(count):
 class Cluster:
     def __init__(self, folder, stack, nodes, **options):
         self.folder, self._stack, self.nodes = folder, stack, nodes
+        self._threads = {}
         self.addresses = free_addresses(nodes)
         defaults = {"schema": SCHEMA, "deadline": 60, "patience": LONG, "hosts": self.addresses}
+        defaults |= {} if options.pop("as_shipped", False) else ROW_BY_ROW
         self.configs = write_cluster(folder / "cluster", nodes=nodes, **defaults | options)
 
     def data(self, node):
@@ -82,9 +87,10 @@ class Cluster:
         yield config
         self.configs[node].write_text(tomli_w.dumps(config))
 
-    def spawn(self, node, *flags, data=None, **options):
+    def spawn(self, node, *flags, data=None, program=COMMAND, **options):
         places = "--data", data or self.data(node), "--out", self.out(node)
-        command = [*COMMAND, "node", self.configs[node], *places, *flags]
+        command = [*program, "node", self.configs[node], *places, *flags]
+        self._threads.pop(node, None)
         process = subprocess.Popen(command, stdout=subprocess.DEVNULL, **options)
         self._stack.enter_context(process)
         self._stack.callback(process.kill)
@@ -97,7 +103,7 @@ class Cluster:
         source = self.data(node) if data is None else data
         options |= {"out": self.out(node), "stop": stop}
         running = pool.submit(run_node, self.configs[node], source, **options)
-        running.stop = stop
+        running.stop, self._threads[node] = stop, running
         return running
 
     def run(self, **options):
@@ -109,7 +115,12 @@ class Cluster:
         return json.loads(path.read_text()) if path.exists() else {}
 
     def await_status(self, node, **wanted):
-        return wait_for(lambda: (now := self.status(node)).items() >= wanted.items() and now)
+        def found():
+            if (thread := self._threads.get(node)) and thread.done():
+                thread.result()
+            return (now := self.status(node)).items() >= wanted.items() and now
+
+        return wait_for(found)
 
     def log(self, node):
         path = self.out(node) / "node.log"
@@ -131,6 +142,13 @@ class Cluster:
                         config["neighbours"][name] = relays[-1].address
         return relays
 
+    def slow_link(self, *, round_trip=0.0, bits_a_second=float("inf")):
+        """Pass the link from node 1 to node 0 through a proxy."""
+        link = SlowLink(Address.parse(self.addresses[0]), round_trip, bits_a_second)
+        self._stack.callback(link.close)
+        with self.editing(1) as config:
+            config["neighbours"]["node-0"] = link.address
+
     def peer(self, name, neighbour, *, certificate=None):
         """Open a link as node `name`, with the keys of node `certificate`."""
         home, owner = self.folder / "cluster", name if certificate is None else certificate
@@ -140,8 +158,6 @@ class Cluster:
             listen=Address.parse(self.addresses[name]),
             neighbours={neighbour: Address.parse(self.addresses[neighbour])},
             credentials=Credentials(*keys),
-            deadline=60,
-            largest_values=2**20,
         )
         return self._stack.enter_context(contextlib.closing(Peer(wiring, neighbour)))
 
@@ -151,7 +167,12 @@ class Peer:
 
     def __init__(self, wiring, neighbour):
         self.heard, self._neighbour = [], neighbour
-        self._link = Link(wiring, lambda _, message: self.heard.append(wire.decode(message)))
+        self._link = Link(wiring, lambda _, message: self._hear(message))
+
+    def _hear(self, message):
+        header, body = wire.decode(message)
+        if header.kind != wire.Kind.NOTICES:
+            self.heard.append((header, body))
 
     def send(self, message):
         self._link.send(self._neighbour, message)
@@ -161,7 +182,9 @@ class Peer:
 
     def greet(self):
         """Wait until the node hears this peer, and return a header that it accepts."""
-        header = wire.Header(wire.Kind.STATUS, wait_for(lambda: self.heard)[0][0].fingerprint)
+        theirs = wait_for(lambda: self.heard)[0][0]
+        start = wire.Tick(theirs.step.stage)
+        header = wire.Header(wire.Kind.STATUS, theirs.fingerprint, start, horizon=start)
         wait_for(lambda: self.send(wire.encode(header)) or self.heard[-1][0].hears_you)
         return header
 

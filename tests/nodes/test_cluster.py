@@ -10,10 +10,10 @@ import pytest
 from regretless.algorithms.core.catalogue import algorithm_named, registered_algorithms
 from regretless.base.errors import InputError
 from regretless.nodes import run_node, write_cluster
-from regretless.nodes.learner import LIVE_METHODS
 from regretless.nodes.protocol.addresses import Address
 from regretless.nodes.protocol.certificates import Credentials
 from regretless.nodes.protocol.link import Wiring, session_settings
+from regretless.nodes.site import LIVE_METHODS
 from tests.nodes.rig import COMMAND, SCHEMA, made_up_rows
 
 HOSTS = ["a.example", "b.example:9000", "[2001:db8::1]"]
@@ -59,8 +59,6 @@ def test_a_session_never_scouts_and_knows_only_its_own_addresses():
             listen=Address("127.0.0.1", 2),
             neighbours={0: Address("127.0.0.1", 1), 2: Address("127.0.0.1", 3)},
             credentials=Credentials(Path("ca"), Path("certificate"), Path("key")),
-            deadline=1,
-            largest_values=8,
         )
     )
     assert settings["scouting"]["multicast"] == settings["scouting"]["gossip"] == {"enabled": False}
@@ -93,6 +91,11 @@ def test_the_methods_that_are_said_to_fit_are_those_that_do(tmp_path):
         ({"rows": 0}, "--rows"),
         ({"delta": 1e-5}, "--epsilon"),
         ({"settings": {"delay": 2}}, "simulates a fault"),
+        ({"passes": 0}, "--passes"),
+        ({"passes": 2, "epsilon": 1.0}, "one pass"),
+        ({"model": "neural", "epsilon": 1.0}, "linear models only"),
+        ({"compress": "zip"}, "zip"),
+        ({"site_keys": True, "tls": False}, "--no-tls"),
         ({"algorithm": "block_dual_averaging"}, "read every row"),
     ],
 )
@@ -113,7 +116,7 @@ def test_a_node_names_what_is_wrong_with_its_files(cluster_of):
             run_node(cluster.configs[0], cluster.data(0), out=cluster.out(0))
 
     refused("did you mean 'deadline'", "deadline", "dedline")
-    refused("format 2", "format = 1", "format = 2")
+    refused("format 3", "format = 2", "format = 3")
     refused("not valid TOML", "[tls]", "[tls")
     refused("the graph makes node-1", "node-1 =", "node-5 =")
     refused("is not the key of", "node-0.key", "node-1.key")

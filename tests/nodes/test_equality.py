@@ -12,6 +12,7 @@ from tests.nodes.rig import COMMAND, LONG, SCHEMA, made_up_rows
 
 def simulated(cluster, schema=SCHEMA, **options):
     files = [cluster.data(node) for node in range(cluster.nodes)]
+    options = {"passes": 1, "own_parts": False, "compare": False} | options
     return rl.learn(files, site="file", schema=schema, holdout=0, **options).model
 
 
@@ -23,6 +24,7 @@ def assert_equal(cluster, statuses, model):
         assert status["messages_lost"] == sum(status["dropped"].values()) == 0
 
 
+@pytest.mark.extended
 def test_processes_that_start_in_any_order_on_files_of_unequal_length(cluster_of):
     # The longest file is three hops from the shortest, whose node must not leave early.
     sizes = [7, 90, 40, 300]
@@ -48,10 +50,16 @@ def test_processes_that_start_in_any_order_on_files_of_unequal_length(cluster_of
     "options",
     [
         {"algorithm": "saddle_point", "graph": "star"},
-        {"algorithm": "dual_averaging", "batch": 7, "settings": {"gossip_steps": 3}},
-        {"algorithm": "newton_step", "loss": "squared"},
+        {"compress": "int4"},
+        *(
+            pytest.param(options, marks=pytest.mark.extended)
+            for options in (
+                {"algorithm": "dual_averaging", "batch": 7, "settings": {"gossip_steps": 3}},
+                {"algorithm": "newton_step", "loss": "squared"},
+            )
+        ),
     ],
-    ids=lambda options: options["algorithm"],
+    ids=lambda options: options.get("algorithm", "compressed"),
 )
 def test_other_methods(cluster_of, options):
     cluster = cluster_of(3, rows=150, **options)

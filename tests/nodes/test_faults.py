@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 
+from regretless.data.features.drafting import draft_schema
 from regretless.data.formats.options import ReadOptions
-from regretless.data.rounds.dataset import draft_schema
 from regretless.learning.model import load_model
 from tests.nodes.rig import HEADER, LONG, Cluster, made_up_rows, wait_for
 
@@ -72,6 +72,7 @@ def undisturbed(table, tmp_path_factory):
         return table.accuracies(cluster, [cluster.spawn(node) for node in range(4)])
 
 
+@pytest.mark.extended
 def test_every_node_learns_the_label_that_it_never_sees(undisturbed):
     assert undisturbed.min() >= 0.97
 
@@ -99,6 +100,7 @@ def test_a_node_is_killed_and_restarted(table, undisturbed, cluster_of):
     assert "resuming after round" in cluster.log(VICTIM)
 
 
+@pytest.mark.extended
 def test_a_node_is_cut_off_and_reconnected(table, undisturbed, cluster_of):
     cluster = table.cluster(cluster_of)
     relays = cluster.relays_around(VICTIM, table.bytes_for_a_quarter_of_the_rounds())

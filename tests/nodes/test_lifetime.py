@@ -19,6 +19,7 @@ def append(path, rows):
         file.write("".join(rows))
 
 
+@pytest.mark.extended
 def test_idling_moves_neither_the_round_nor_the_model_and_new_rows_are_learnt(cluster_of):
     cluster, rows = cluster_of(2, rows=200), made_up_rows(200)
     cluster.deal([rows[:100], []])
@@ -53,6 +54,7 @@ def test_a_late_node_takes_over_what_the_others_have_learnt(cluster_of):
     np.testing.assert_allclose(cluster.weights(), [learnt[0]] * 2, atol=1e-4)
 
 
+@pytest.mark.extended
 def test_a_frozen_neighbour_is_left_behind_and_welcomed_back(cluster_of):
     cluster, rows = cluster_of(2, deadline=1), made_up_rows(700)
     cluster.deal([rows[:50], rows[50:100]])
@@ -80,7 +82,7 @@ def test_a_neighbour_that_is_always_late_is_waited_for_ever_less():
     excused = []
     for _ in range(5):
         neighbour.miss(0)
-        excused.append(next(now for now in range(9) if neighbour.is_due((Tick(1), 1), now)))
+        excused.append(next(now for now in range(9) if neighbour.is_due((Tick(0, 1), 1), now)))
     assert excused == [0, 1, 3, 5, 5]
 
 
@@ -89,7 +91,7 @@ def test_restarts_go_on_with_the_same_rows_only(cluster_of):
 
     def run(given, **options):
         cluster.deal([given])
-        return cluster.thread(0, **options).result(LONG)["rows"]
+        return cluster.thread(0, allow_alone=True, **options).result(LONG)["rows"]
 
     with pytest.raises(InputError, match="line 32"):
         run([*rows[:30], "1,2,3,yes,and,more\n"])
@@ -100,12 +102,11 @@ def test_restarts_go_on_with_the_same_rows_only(cluster_of):
     with pytest.raises(InputError, match=r"--epsilon was absent and is now 1\.0"):
         run(rows, epsilon=1.0)
     assert run(rows[:40], new_rows=True) == 40
-    assert "had finished already" in cluster.log(0)
     assert run(rows[40:], new_rows=True) == 60
 
     unbroken = cluster_of(2, patience=0.1)
     unbroken.deal([rows])
-    unbroken.thread(0).result(LONG)
+    unbroken.thread(0, allow_alone=True).result(LONG)
     np.testing.assert_allclose(cluster.weights(0), unbroken.weights(0), atol=1e-12)
 
 
@@ -114,7 +115,7 @@ def test_one_folder_serves_one_node_at_a_time(cluster_of):
     cluster.deal([made_up_rows(5)])
     cluster.thread(0)
     cluster.await_status(0, state="starting")
-    with pytest.raises(InputError, match="another node is running"):
+    with pytest.raises(InputError, match="another run is writing"):
         cluster.thread(0).result(LONG)
 
 

@@ -1,6 +1,6 @@
 """Live nodes: a process for each site, which keeps its rows and talks to its neighbours."""
 
-from regretless.nodes.cluster import write_cluster
-from regretless.nodes.running import run_node
+import lazy_loader as _lazy_loader
 
-__all__ = ["run_node", "write_cluster"]
+# Making a key or reading a status should not cost an import of JAX.
+__getattr__, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)

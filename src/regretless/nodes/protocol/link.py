@@ -2,20 +2,24 @@
 
 import json
 import re
+import time
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, field
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from regretless.base.errors import RegretlessError
 from regretless.nodes.protocol.addresses import Address, node_name
-from regretless.nodes.protocol.wire import LARGEST_TERMS
+from regretless.nodes.protocol.fragments import Outbox
 
 if TYPE_CHECKING:
     from regretless.nodes.protocol.certificates import Credentials
 
-_HEADROOM = 2**20
-"""Lets a message that is too long through to be counted. Zenoh itself stops longer ones."""
+_LARGEST_PUT = 2**20
+_SECONDS_BLOCKED = 120
+"""After which Zenoh gives up a link that takes no fragment. No round waits for that."""
+_SECONDS_TO_FLUSH = 2.0
 
 
 def channel(sender: int, receiver: int) -> str:
@@ -29,19 +33,23 @@ class Wiring:
     neighbours: Mapping[int, Address]
     credentials: "Credentials | None"
     """None for plain TCP."""
-    deadline: float
-    largest_values: int
-    """In bytes."""
+    names: Mapping[int, str] = field(default_factory=dict)
+    """The name in a neighbour's certificate, where that is not the node's own."""
+
+    def name_of(self, neighbour: int) -> str:
+        return self.names.get(neighbour, node_name(neighbour))
+
+    def dials(self, neighbour: int) -> bool:
+        return neighbour < self.node
 
 
 def session_settings(wiring: Wiring) -> dict[str, Any]:
     scheme = "tcp" if wiring.credentials is None else "tls"
-    # Of two neighbours, the one with the higher number dials.
-    dialled = [address for other, address in wiring.neighbours.items() if other < wiring.node]
-    blocking = {"wait_before_close": int(wiring.deadline * 1e6)}
+    dialled = [address for other, address in wiring.neighbours.items() if wiring.dials(other)]
+    blocking = {"wait_before_close": _SECONDS_BLOCKED * 10**6}
     link: dict[str, Any] = {
         "protocols": [scheme],
-        "rx": {"max_message_size": max(wiring.largest_values, LARGEST_TERMS) + _HEADROOM},
+        "rx": {"max_message_size": _LARGEST_PUT},
         "tx": {"queue": {"congestion_control": {"block": blocking}}},
     }
     settings = {
@@ -103,7 +111,7 @@ def _access_by_name(wiring: Wiring) -> dict[str, Any]:
             )
         ]
         rules += allowed
-        subjects.append({"id": name, "cert_common_names": [name]})
+        subjects.append({"id": name, "cert_common_names": [wiring.name_of(other)]})
         policies.append({"subjects": [name], "rules": [rule["id"] for rule in allowed]})
     return {
         "enabled": True,
@@ -115,7 +123,7 @@ def _access_by_name(wiring: Wiring) -> dict[str, Any]:
 
 
 class Link:
-    """Calls `receive` with a neighbour's number and its message, on one of Zenoh's threads."""
+    """Calls `receive` with a neighbour's number and a fragment, on one of Zenoh's threads."""
 
     def __init__(self, wiring: Wiring, receive: Callable[[int, bytes], None]) -> None:
         import zenoh  # An extra.
@@ -131,20 +139,34 @@ class Link:
         def deliver(sender: int, sample: zenoh.Sample) -> None:
             receive(sender, sample.payload.to_bytes())
 
-        self._publishers = {}
+        def put(publisher: zenoh.Publisher, fragment: bytes) -> bool:
+            try:
+                publisher.put(fragment)
+            except zenoh.ZError:
+                return False
+            return True
+
+        self._outboxes = {}
         for other in wiring.neighbours:
             # Called directly, so that no queue can grow between the socket and `receive`.
             handler = zenoh.handlers.Callback(partial(deliver, other), indirect=False)
             self._session.declare_subscriber(channel(other, wiring.node), handler)
-            self._publishers[other] = self._session.declare_publisher(
+            publisher = self._session.declare_publisher(
                 channel(wiring.node, other),
                 congestion_control=zenoh.CongestionControl.BLOCK,
                 express=True,
             )
+            self._outboxes[other] = Outbox(partial(put, publisher))
 
-    def send(self, neighbour: int, message: bytes) -> None:
-        """Messages arrive in order, or not at all."""
-        self._publishers[neighbour].put(message)
+    def send(self, neighbour: int, message: bytes, *, superseded_by_next: bool = False) -> None:
+        """Return at once. Messages arrive in order, or not at all."""
+        self._outboxes[neighbour].add(message, superseded_by_next)
 
     def close(self) -> None:
-        self._session.close()  # type: ignore[no-untyped-call]
+        import zenoh
+
+        limit = time.monotonic() + _SECONDS_TO_FLUSH
+        for outbox in self._outboxes.values():
+            outbox.close(limit)
+        with suppress(zenoh.ZError):
+            self._session.close()  # type: ignore[no-untyped-call]

@@ -1,12 +1,12 @@
 """What a node knows of one neighbour, and the checks on all that it receives."""
 
+import math
 from collections import Counter, deque
+from collections.abc import Callable
 from dataclasses import dataclass
 
-import numpy as np
-
-from regretless.base.arrays import Floats
 from regretless.nodes.protocol import wire
+from regretless.nodes.protocol.fragments import OversizedError, Reassembly
 from regretless.nodes.protocol.wire import Header, Kind, Tick
 
 DROP_REASONS = ("malformed", "oversized", "non_finite", "far_future", "refused", "overflow")
@@ -18,6 +18,8 @@ _LAST_ROUND = 2**40
 _DELIVERIES_TO_FORGIVE = 100
 
 Position = tuple[Tick, int]
+Check = Callable[[bytes], str | None]
+"""Returns the reason to drop a message's values, if there is one."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,25 +38,41 @@ class Neighbour:
 
     def __init__(self, rules: Rules, now: float) -> None:
         self._rules = rules
-        self._inbox: deque[tuple[Position, Floats]] = deque(maxlen=QUEUE_LENGTH)
+        self._fragments = Reassembly()
+        self._inbox: deque[tuple[Position, bytes]] = deque(maxlen=QUEUE_LENGTH)
         self._misses = self._deliveries = 0
         self._excused_until = 0.0
         self.last = Header(Kind.STATUS, rules.fingerprint, hears_you=False)
         self.heard_at = now
+        self.sending_at = -math.inf
+        """When the last fragment of an unfinished message came."""
         self.audible = False
         self.dropped: Counter[str] = Counter()
         self.refusal: str | bytes | None = None
         """Why it is refused, or its terms, from which that can be told."""
         self.wants_terms = False
+        self.notices: bytes | None = None
+        """Those of its last message, for the caller to take."""
 
     @property
     def present(self) -> bool:
         """Whether messages pass both ways."""
         return self.audible and self.last.hears_you
 
-    def receive(self, message: bytes, horizon: Tick, now: float) -> None:
-        if reason := self._admit(message, horizon, now):
+    def receive(self, fragment: bytes, horizon: Tick, now: float) -> bool:
+        """Say whether a message has ended."""
+        largest = wire.HEADER_BYTES + max(self._rules.largest_values, wire.LARGEST_JSON)
+        try:
+            message = self._fragments.add(fragment, largest)
+        except OversizedError:
+            self.dropped["oversized"] += 1
+            return False
+        if message is None:
+            if self.audible:
+                self.heard_at = self.sending_at = now
+        elif reason := self._admit(message, horizon, now):
             self.dropped[reason] += 1
+        return message is not None
 
     def _admit(self, message: bytes, horizon: Tick, now: float) -> str | None:
         try:
@@ -67,22 +85,21 @@ class Neighbour:
         is_values = header.kind == Kind.VALUES
         if header.fingerprint != self._rules.fingerprint:
             self.wants_terms = True
-            if header.kind == Kind.TERMS and len(body) <= wire.LARGEST_TERMS:
+            if header.kind == Kind.TERMS and len(body) <= wire.LARGEST_JSON:
                 self.refusal = body
             return "refused"
-        if len(body) > self._rules.largest_values:
+        if len(body) > (self._rules.largest_values if is_values else wire.LARGEST_JSON):
             return "oversized"
-        furthest = horizon.round + _FURTHEST_VALUES if is_values else _LAST_ROUND
-        if header.horizon.round > furthest or header.horizon.rest > _LAST_ROUND:
+        lead = header.step.round - horizon.round if header.step.stage == horizon.stage else 0
+        if max(header.horizon[1:]) > _LAST_ROUND or (is_values and lead > _FURTHEST_VALUES):
             return "far_future"
         self.last, self.heard_at, self.audible, self.refusal = header, now, True, None
+        if header.kind == Kind.NOTICES:
+            self.notices = body
         if not is_values or header.listening:
             return None
-        values = np.frombuffer(body, "<f8")
-        if not np.isfinite(values).all():
-            return "non_finite"
         was_full = len(self._inbox) == QUEUE_LENGTH
-        self._inbox.append(((header.step, header.exchange), values))
+        self._inbox.append(((header.step, header.exchange), body))
         return "overflow" if was_full else None
 
     def is_due(self, position: Position, now: float) -> bool:
@@ -90,14 +107,14 @@ class Neighbour:
         behind = (self.last.step, self.last.exchange) < position
         return behind and self.present and now >= self._excused_until
 
-    def take(self, position: Position, size: int) -> Floats | None:
+    def take(self, position: Position, check: Check) -> bytes | None:
         """Return its values for an exchange, if they came, and forget older ones."""
         while self._inbox and self._inbox[0][0] <= position:
             sent_at, values = self._inbox.popleft()
             if sent_at < position:
                 continue
-            if len(values) != size:
-                self.dropped["malformed"] += 1
+            if reason := check(values):
+                self.dropped[reason] += 1
                 continue
             self._deliveries += 1
             if self._deliveries >= _DELIVERIES_TO_FORGIVE:

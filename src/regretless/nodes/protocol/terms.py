@@ -10,6 +10,9 @@ from regretless.data.columns.schema import Schema
 from regretless.data.formats.diagnostics import quoted
 
 _MOST_DIFFERENCES = 5
+MEMBERSHIP = ("the number of nodes", "the removed nodes", "the graph's digest", "--rows")
+"""The terms that change when a site is added or removed. A node's folder outlasts such a change."""
+OTHER_MEMBERS = "it has another list of members, so one of the two has an old configuration"
 
 
 class Terms:
@@ -17,7 +20,7 @@ class Terms:
 
     def __init__(self, schema: Schema, settings: Mapping[str, Any]) -> None:
         # The order of the columns in a node's own files is its own business.
-        self._schema = schema.model_copy(update={"layout": ()})
+        self._schema = schema.model_copy(update={"layout": (), "from_rows": ()})
         self.settings: dict[str, Any] = json.loads(json.dumps(settings))
         self.schema_digest = digest(self._schema.to_json().encode())
         content = {"schema": json.loads(self._schema.to_json()), "settings": self.settings}
@@ -31,14 +34,16 @@ class Terms:
             schema, settings = Schema.model_validate(content["schema"]), dict(content["settings"])
         except (ValueError, KeyError, TypeError, RecursionError):
             return "its schema and settings cannot be read"
+        differing = [n for n in self.settings | settings if self.settings.get(n) != settings.get(n)]
         found = [
             f"{quoted(name)[1:-1]} is {_shown(self.settings.get(name))} here and "
             f"{_shown(settings.get(name))} there"
-            for name in self.settings | settings
-            if self.settings.get(name) != settings.get(name)
+            for name in differing
         ]
         if in_schema := self._schema.differences(schema)[:_MOST_DIFFERENCES]:
             found.append(f"its schema differs (this node's comes first): {'; '.join(in_schema)}")
+        elif set(differing) & set(MEMBERSHIP[:2]):
+            return f"{OTHER_MEMBERS} ({'; '.join(found[:2])})"
         return "; ".join(found[-_MOST_DIFFERENCES:]) or "its schema or settings are spelt otherwise"
 
 

@@ -1,16 +1,17 @@
-"""What travels between nodes: a versioned header, then raw little-endian floats."""
+"""What travels between nodes: a versioned header, then raw little-endian arrays or JSON."""
 
 import enum
 import struct
 from typing import NamedTuple
 
-VERSION = 1
-LARGEST_TERMS = 16 * 2**20
+VERSION = 2
+LARGEST_JSON = 16 * 2**20
 _MAGIC = b"RGLS"
 _PREFIX = struct.Struct("<4sH")
 """The same in every version, so that any two can tell that they differ."""
-_HEADER = struct.Struct("<4sHBB8sQQIQQI")
+_HEADER = struct.Struct("<4sHBB8sIQQIIQQI")
 HEADER_BYTES = _HEADER.size
+_FLAGS = ("hears_you", "under_way", "listening", "busy")
 
 
 class Kind(enum.IntEnum):
@@ -19,11 +20,15 @@ class Kind(enum.IntEnum):
     VALUES = 1
     TERMS = 2
     """The sender's schema and settings as JSON, for a peer whose fingerprint differs."""
+    NOTICES = 3
+    """Entries of the `Bulletin`, as JSON."""
 
 
 class Tick(NamedTuple):
     """A round, or with `rest` above 0, one of the gossip steps without rows that follow it."""
 
+    stage: int = 0
+    """Each stage has a model and a message of its own, and counts its rounds from 1."""
     round: int = 0
     rest: int = 0
 
@@ -44,6 +49,8 @@ class Header(NamedTuple):
     """The sender has played a round since it started."""
     listening: bool = False
     """The sender is catching up, so its values are stale."""
+    busy: bool = False
+    """The sender is computing or receiving something large, so it is late but not stuck."""
 
 
 class MalformedError(ValueError):
@@ -56,7 +63,7 @@ class OtherVersionError(ValueError):
 
 
 def encode(header: Header, body: bytes = b"") -> bytes:
-    flags = header.hears_you | header.under_way << 1 | header.listening << 2
+    flags = sum(getattr(header, name) << bit for bit, name in enumerate(_FLAGS))
     numbers = *header.step, header.exchange, *header.horizon, header.calm
     return _HEADER.pack(_MAGIC, VERSION, header.kind, flags, header.fingerprint, *numbers) + body
 
@@ -69,11 +76,9 @@ def decode(message: bytes) -> tuple[Header, bytes]:
     if len(message) < HEADER_BYTES:
         raise MalformedError
     _, _, kind, flags, fingerprint, *numbers = _HEADER.unpack_from(message)
-    step, exchange, horizon, calm = Tick(*numbers[:2]), numbers[2], Tick(*numbers[3:5]), numbers[5]
+    step, exchange, horizon, calm = Tick(*numbers[:3]), numbers[3], Tick(*numbers[4:7]), numbers[7]
     body = message[HEADER_BYTES:]
-    if kind > Kind.TERMS or step > horizon:
+    if kind > Kind.NOTICES or step > horizon or (kind == Kind.STATUS and body):
         raise MalformedError
-    if (kind == Kind.STATUS and body) or (kind == Kind.VALUES and len(body) % 8):
-        raise MalformedError
-    marks = bool(flags & 1), bool(flags & 2), bool(flags & 4)
+    marks = (bool(flags >> bit & 1) for bit in range(len(_FLAGS)))
     return Header(Kind(kind), fingerprint, step, exchange, horizon, calm, *marks), body
