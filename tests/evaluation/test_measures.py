@@ -72,12 +72,13 @@ def test_curves_stay_short_in_a_long_run():
 
 def test_long_decisions_on_sparse_rows_are_scored_like_short_ones():
     indices = np.broadcast_to(np.int32([5, 9_000, 19_999]), ROWS.features.shape)
-    stream = rl.ArrayStream(ROWS._replace(features=SparseFeatures(indices, ROWS.features)))
+    rows = ROWS._replace(mask=np.arange(ROWS.targets.size).reshape(ROWS.targets.shape) % 7 > 0)
+    stream = rl.ArrayStream(rows._replace(features=SparseFeatures(indices, ROWS.features)))
     long, short = (
         rl.run(problem, rl.graphs.path(AGENTS), rl.GradientDescent(0.1), rounds=9)
         for problem in (
             rl.Problem(rl.Squared(l2=0.1), stream, dimension=20_000),
-            rl.Problem(rl.Squared(l2=0.1), PROBLEM.stream),
+            rl.Problem(rl.Squared(l2=0.1), rl.ArrayStream(rows)),
         )
     )
     for name in ("regret", "loss", "disagreement", "largest_disagreement"):

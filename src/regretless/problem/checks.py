@@ -120,7 +120,7 @@ def _check_own_domain(domain: Domain, dimension: int) -> None:
         raise InputError(f"declare {name} with @dataclass(frozen=True), and its numbers as fields")
     draws = np.random.default_rng(0).normal(size=(3, dimension))
     points = jnp.asarray(draws * [[0.1], [10], [1000]])
-    traced_shapes(f"{name}.project", domain.project, points)
+    traced_shapes(f"{name}.project", type(domain).project, domain, points)
     together, apart = domain.project(points), jax.vmap(domain.project)(points)
     if together.shape != points.shape or not np.allclose(together, apart, atol=1e-6):
         raise InputError(

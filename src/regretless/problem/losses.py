@@ -58,10 +58,7 @@ class Loss(Settings, ABC):
     def penalty(self, x: Array) -> Array | float:
         has_l1, has_l2 = self.penalties
         lasso = self.l1 * l1_norm(x) if has_l1 else 0.0
-        if not has_l2:
-            return lasso
-        # A short sum fuses with its neighbours, and a long one is faster as a product.
-        return lasso + 0.5 * self.l2 * (jnp.sum(x * x) if x.size < 16_384 else jnp.vdot(x, x))
+        return lasso + 0.5 * self.l2 * jnp.sum(x * x) if has_l2 else lasso
 
     def penalty_gradient(self, x: Array) -> Array | float:
         has_l1, has_l2 = self.penalties

@@ -112,7 +112,7 @@ def read_least_squares(problem: Problem, columns: int, group: ProcessGroup) -> R
     triangle: Floats = np.zeros((columns + 1, columns + 1))
     batches = 0.0
     for chunk in checked_chunks(problem, group):
-        features, targets, weights, count = _flattened(chunk, columns)
+        features, targets, weights, count = flattened(chunk, columns)
         batches += count
         triangle = _absorb(triangle, features, targets, weights)
     triangles, counts = zip(*group.gather((triangle, batches)), strict=True)
@@ -149,7 +149,7 @@ def _absorb(triangle: Floats, features: Any, targets: Floats, weights: Floats) -
 def _blocks(chunks: Iterator[Rows], columns: int) -> Iterator[WeightedRows]:
     waiting: list[WeightedRows] = []
     for chunk in chunks:
-        block = _block(*_flattened(chunk, columns))
+        block = _block(*flattened(chunk, columns))
         if not sparse.issparse(block.features):
             yield block
             continue
@@ -162,7 +162,7 @@ def _blocks(chunks: Iterator[Rows], columns: int) -> Iterator[WeightedRows]:
         yield joined(waiting)
 
 
-def _flattened(chunk: Rows, columns: int) -> tuple[Any, Floats, Floats, float]:
+def flattened(chunk: Rows, columns: int) -> tuple[Any, Floats, Floats, float]:
     targets = np.asarray(chunk.targets, float).ravel()
     if isinstance(chunk.features, SparseFeatures):
         features = _compressed(chunk.features, columns)

@@ -11,8 +11,8 @@ from regretless.base.arrays import Floats, Ints, Tree
 from regretless.base.compiling import Compiled
 from regretless.evaluation.context import RunContext
 from regretless.evaluation.recorder import Measure
+from regretless.evaluation.sparse_losses import is_long_and_sparse, sparse_losses
 from regretless.problem.losses import Loss
-from regretless.problem.rows import SparseFeatures
 from regretless.runtime.observer import Trace
 
 
@@ -29,9 +29,6 @@ def _losses_beside(loss: Loss, decisions: Array, comparators: Array, data: Tree)
 
     def one_round(t: Array, played: Array, revealed: Tree) -> Array:
         comparator = comparators[t if len(comparators) > 1 else 0, None].astype(played.dtype)
-        if isinstance(getattr(revealed, "features", None), SparseFeatures):
-            # Stacking long decisions would cost more than scoring them on a few non-zeros.
-            return jnp.append(loss.totals(played, revealed), loss.totals(comparator, revealed))
         return loss.totals(jnp.vstack([played, comparator]), revealed)
 
     rounds = jnp.arange(len(decisions)), decisions, data
@@ -67,7 +64,12 @@ def scored_losses(
     """Return Σ_i f_it at the scored agents' decisions, and at [1 or rounds] comparators."""
     all_here = context.group.agents is None and len(context.scored) == trace.decisions.shape[1]
     decisions = trace.decisions if all_here else context.rows_of(context.scored, trace.decisions)
-    losses = _losses_beside(context.problem.objective, decisions, comparators, trace.data)
+    loss = context.problem.objective
+    if is_long_and_sparse(loss, decisions, trace.data):
+        points = np.asarray(decisions), np.asarray(comparators)
+        losses = sparse_losses(loss, *points, trace.data, trace.count)
+    else:
+        losses = _losses_beside(loss, decisions, comparators, trace.data)
     totals = context.group.sum(np.asarray(losses))
     return totals[:, :-1], totals[:, -1]
 
