@@ -40,7 +40,11 @@ def truth(features):
 random = np.random.default_rng(0)
 features = random.uniform(-1.5, 1.5, size=(600, 6, 16, 2))  # rounds, agents, batch, features
 problem = rl.Problem(loss, rl.ArrayStream(features, truth(features)))
-net = {"hidden": random.normal(size=(2, 16)), "bias": random.normal(size=16), "output": np.zeros(16)}
+net = {
+    "hidden": random.normal(size=(2, 16)),
+    "bias": random.normal(size=16),
+    "output": np.zeros(16),
+}
 
 method = GossipOptax(optax.adam(optax.cosine_decay_schedule(0.05, 600)))
 result = rl.run(problem, rl.graphs.ring(6), method, start=net, measures=["loss", "gradient_norm"])
