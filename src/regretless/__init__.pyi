@@ -73,8 +73,13 @@ from .learning.result import LearnResult as LearnResult
 from .network import graphs as graphs
 from .network.attacks import LiarView as LiarView
 from .network.network import Network as Network
+from .nodes import change_members as change_members
+from .nodes import make_key as make_key
+from .nodes import node_status as node_status
 from .nodes import run_node as run_node
+from .nodes import sign_request as sign_request
 from .nodes import write_cluster as write_cluster
+from .nodes.keys import KeyFile as KeyFile
 from .privacy.guarantee import Guarantee as Guarantee
 from .privacy.messages import MessagePrivacy as MessagePrivacy
 from .privacy.noise import SeededNoiseWarning as SeededNoiseWarning

@@ -104,10 +104,10 @@ def _sentences(summary: Summary, *, cheerful: bool) -> Iterator[str]:
             gain = figure(summary, "network", main, "mean") - figure(
                 summary, "alone_fitted", main, "mean"
             )
-            answer = "the shared model is " + ("ahead" if everyone == BETTER else "behind")
+            answer = "The shared model is " + ("ahead" if everyone == BETTER else "behind")
             if gain >= _LARGE_GAIN and own["verdict"] != NO_SIGNAL:
-                answer = "cooperating was worth it"
-            yield _on_everyone(summary, f"On everyone's rows {answer}:")
+                answer = _ANSWERS[BETTER]
+            yield _on_everyone(summary, f"{answer} on everyone's rows:")
 
 
 def _on_own_rows(summary: Summary, cheerful: bool) -> str:

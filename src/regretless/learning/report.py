@@ -38,8 +38,8 @@ def document_of(outcome: LearnResult) -> Document:
         "What matters": _columns(summary),
         "Privacy": _privacy(summary["privacy"]) if summary["privacy"] else [],
         "The model": _model(summary),
-        "Regret in the first pass": _regret(outcome) if certified else [],
-        "Disagreement in the first pass": [_disagreement(outcome.curves)] if certified else [],
+        "Regret": _regret(outcome) if certified else [],
+        "Disagreement": [_disagreement(outcome.curves)] if certified else [],
         "The network": _network(outcome),
         "The run": _run(outcome),
     }
@@ -152,8 +152,8 @@ def regret_panel(outcome: LearnResult, *, per_round: bool) -> Lines:
 def _regret(outcome: LearnResult) -> list[Element]:
     summary = outcome.summary
     caption = (
-        "Each agent's decisions on everyone's rows, less the loss of the pooled model. A network "
-        "that learns has regret that flattens, so regret per round falls."
+        "Each agent's decisions on everyone's rows, less the loss of the pooled model, in the "
+        "first pass. A network that learns has regret that flattens, so regret per round falls."
     )
     if (summary["regret"]["network"] or 0) < 0:
         caption += " It is negative where the data drifts and the agents follow it."
@@ -179,7 +179,7 @@ def _disagreement(curves: Mapping[str, Any]) -> Element:
         Series("Largest", rounds, curves["largest_disagreement"][1:], dashed=True),
     ]
     panel = Lines(series, x_label="Round", y_label="‖xᵢ − xⱼ‖", x_scale="log", y_scale="log")
-    return Figure("disagreement", "The distance between linked agents' weights.", [panel])
+    return Figure("disagreement", "The distance between linked agents in the first pass.", [panel])
 
 
 def graph_panel(outcome: LearnResult) -> Graph:

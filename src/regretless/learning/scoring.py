@@ -10,13 +10,11 @@ import numpy as np
 from regretless.base.arrays import Floats, Ints
 from regretless.data.rounds.dataset import Dataset
 from regretless.learning.predictor import Predictor, row_losses
-from regretless.learning.statistics import area_under_curve, plain
+from regretless.learning.statistics import plain
 from regretless.runs.supervised import encoded_predictions, in_small_batches, measures_of
 
 NO_SITE, LIAR = -1, -2
 """The owners of test rows that are no honest site's."""
-_MOST_KEPT_SCORES = 4_000_000
-"""Beyond this, each agent's AUC and log-loss on everyone's rows come from every k-th row."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,7 +38,6 @@ def scored(
     own: Mapping[str, Floats],
     constants: Mapping[str, Floats],
     *,
-    probabilities: bool,
     liars: Sequence[int],
 ) -> TestScores:
     """Score `shared` models on all rows, and `own` models and `constants` on their site's."""
@@ -49,7 +46,6 @@ def scored(
     spans = {
         name: slice(end - len(shared[name]), end) for name, end in zip(shared, ends, strict=True)
     }
-    stride = -(-dataset.test_rows * len(models) // _MOST_KEPT_SCORES)
     kept: dict[str, list[Any]] = defaultdict(list)
 
     def merits(scores: Floats, targets: Floats) -> Floats:
@@ -77,14 +73,10 @@ def scored(
                 kept[name].append(np.column_stack([found[:, 0], merits(found, targets), losses]))
             kept["targets"].append(targets)
             kept["owners"].append(owners)
-            if schema.task == "binary":
-                kept["thinned"].append(np.column_stack([targets[::stride], scores[::stride, :, 0]]))
             yield scores, targets
 
     measures = measures_of(schema, batches())
     whole = {name: np.concatenate(parts) for name, parts in kept.items()}
-    if schema.task == "binary":
-        measures |= _of_ranking(whole["thinned"], probabilities)
     return TestScores(
         on_everyone={
             name: {measure: _spread(values[span]) for measure, values in measures.items()}
@@ -95,14 +87,6 @@ def scored(
         owners=np.where(np.isin(whole["owners"], liars), LIAR, whole["owners"]),
         own={name: whole[name] for name in (*own, *constants)},
     )
-
-
-def _of_ranking(rows: Floats, probabilities: bool) -> dict[str, Floats]:
-    targets, scores = rows[~np.isnan(rows[:, 0]), 0], rows[~np.isnan(rows[:, 0]), 1:].T
-    found = {"auc": np.array([area_under_curve(each, targets) for each in scores])}
-    if probabilities and len(targets):
-        found["log_loss"] = np.array([np.logaddexp(0, -targets * each).mean() for each in scores])
-    return found
 
 
 def _spread(values: Floats) -> dict[str, Any]:

@@ -65,16 +65,6 @@ def auc_of(scores: Floats, targets: Floats) -> Estimate:
     return Estimate(area, influence)
 
 
-def area_under_curve(scores: Floats, targets: Floats) -> float:
-    """Return the AUC alone, which is quicker."""
-    positive, negative = np.sort(scores[targets == 1]), scores[targets == -1]
-    return (
-        float(_share_below(positive, negative).mean())
-        if len(positive) and len(negative)
-        else np.nan
-    )
-
-
 def _share_below(values: Floats, others: Floats) -> Floats:
     ordered = np.sort(others)
     below = np.searchsorted(ordered, values, "left") + np.searchsorted(ordered, values, "right")

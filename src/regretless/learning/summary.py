@@ -110,7 +110,6 @@ def comparisons(
             "baseline": constant_scores(schema.task, everyone),
             "site_baseline": constant_scores(schema.task, rivals.target_sums),
         },
-        probabilities=model.gives_probabilities,
         liars=model.liars,
     )
     found |= dict.fromkeys(shared) | scores.on_everyone
