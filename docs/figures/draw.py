@@ -1,4 +1,4 @@
-"""Renew the manual's figures and table of claims. Give it the output of `reproduce all`."""
+"""Renew the manual's figures and count of claims. Give it the output of `reproduce all`."""
 
 import json
 import re
@@ -10,17 +10,23 @@ from regretless.learning.demo import demo_job
 from regretless.learning.job import carry_out
 from regretless.learning.preparation import Listener
 from regretless.learning.report import regret_panel, scores_panel
+from regretless.papers.catalogue import PAPERS
+from regretless.papers.claims import Claim, counts
+from regretless.papers.outputs import CLAIMS
 from regretless.report.document import Figure
 from regretless.report.figures import save_figure
 
 HERE = Path(__file__).parent
-MAIN_FIGURES = {
-    "saddle-point": "figure-1-sample-run",
-    "constrained": "fit",
-    "min-max": "baselines",
-    "newton-step": "unlike-sensors",
-    "private": "figure-5-mnist",
+FIGURES = {
+    "saddle-point": ("saddle-point", "figure-5-baselines"),
+    "constrained": ("constrained", "disagreement"),
+    "min-max": ("min-max", "baselines"),
+    "newton-step": ("newton-step", "figure-3-baselines-ill-conditioned"),
+    "private": ("private", "figure-5-mnist"),
+    "theorems-saddle-point": ("saddle-point", "theorems"),
+    "theorems-constrained": ("constrained", "theorems"),
 }
+"""Each of the manual's figures, with its paper and its name in that paper's report."""
 
 
 def draw_demo():
@@ -30,19 +36,28 @@ def draw_demo():
     pdf.unlink()
 
 
-def renew_claims(claims):
-    columns = "paper", "claim", "reported", "measured", "verdict"
-    rows = [[name.capitalize() for name in columns], *([c[key] for key in columns] for c in claims)]
-    lines = [f"| {' | '.join(row)} |\n" for row in rows]
-    lines.insert(1, "|---" * len(columns) + "|\n")
+def renew_papers(reproduced):
+    for name, (paper, figure) in FIGURES.items():
+        shutil.copyfile(reproduced / paper / "figures" / f"{figure}.png", HERE / f"{name}.png")
+    claims = {
+        paper: [Claim(**row) for row in json.loads((reproduced / paper / CLAIMS).read_bytes())]
+        for paper in PAPERS
+    }
+    everything = [claim for each in claims.values() for claim in each]
+    groups = {f"[`{paper}`](#{paper})": (each, "experiment") for paper, each in claims.items()}
+    groups["All five papers' experiments"] = everything, "experiment"
+    groups["Their [theorems](theorems.md)"] = everything, "theorem"
+    groups["Our own variants and checks"] = everything, "ours"
+    lines = ["| Claims | Hold | Depend on the reading | Differ |", "|---|---|---|---|"]
+    for name, (some, kind) in groups.items():
+        *found, not_run = counts([claim for claim in some if claim.kind == kind]).values()
+        assert not not_run, "run reproduce with --data"
+        lines.append(f"| {name} | {' | '.join(map(str, found))} |")
     page = HERE.parent / "papers.md"
-    before = re.split(r"^\| Paper \| Claim", page.read_text("utf-8"), flags=re.MULTILINE)[0]
-    page.write_text(before + "".join(lines), "utf-8")
+    table = re.compile(r"^\| Claims \|.*?\n\n", re.MULTILINE | re.DOTALL)
+    page.write_text(table.sub("\n".join(lines) + "\n\n", page.read_text("utf-8")), "utf-8")
 
 
 if __name__ == "__main__":
-    reproduced = Path(sys.argv[1])
-    for paper, figure in MAIN_FIGURES.items():
-        shutil.copyfile(reproduced / paper / "figures" / f"{figure}.png", HERE / f"{paper}.png")
-    renew_claims(json.loads((reproduced / "claims.json").read_bytes()))
+    renew_papers(Path(sys.argv[1]))
     draw_demo()

@@ -94,7 +94,7 @@ def test_without_scikit_image_the_claims_say_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "skimage", None)
     found = constrained.reproduce(None, True).claims
     said = {claim.claim: claim.verdict for claim in found if claim.kind == "theorem"}
-    assert said[bounds.DISAGREEMENT.claim] == "differs"
+    assert said == {s.claim: "differs" for s in (bounds.DISAGREEMENT, bounds.FIT, bounds.REGRET)}
     claims = [claim for claim in found if claim.kind != "theorem"]
     assert len(claims) == len(verdicts.STATEMENTS)
     assert all(c.verdict == "not run" and ".[images]" in c.measured for c in claims)

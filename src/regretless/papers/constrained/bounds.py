@@ -1,16 +1,18 @@
-"""Proposition 1 and theorem 1 beside the measurements, on a problem that has a feasible point."""
+"""Proposition 1 and theorem 1 beside the measurements, on problems that have a feasible point."""
 
+from collections.abc import Mapping, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 from jax import Array
 
-from regretless.base.arrays import Floats
 from regretless.evaluation.theorems.constrained import constrained_theorem
+from regretless.evaluation.theorems.theorem import Theorem
 from regretless.network import graphs
 from regretless.papers.claims import CONTRADICTION, Statement
 from regretless.papers.parts import Part, beside_bound, theorem_part
-from regretless.problem.constrained import ConstrainedProblem
+from regretless.problem.constrained import ConstrainedProblem, Function
 from regretless.problem.domains import Ball
 from regretless.problem.losses import Squared
 from regretless.problem.rows import Rows
@@ -37,10 +39,14 @@ REGRET = _says("The sum of an agent's pairwise regrets is O(√T) (theorem 1)", 
 _AGENTS, _PROXIMITY = 4, 0.25
 _ABOUT = (
     "The robots' problem has no feasible point and no bounded domain, so the theorems do not cover "
-    f"it. This one meets assumptions 1 to 4. {_AGENTS} agents on a complete graph choose a point "
-    "in the unit disc. Each is drawn to its own noisy corner of a square about (0.5, 0), and must "
-    f"stay to the left of that corner. The gain is 1 and γ is {_PROXIMITY}. A smaller γ "
-    "lets the agents keep a smaller distance, which then takes longer to add up."
+    f"it. These two meet assumptions 1 to 4. {_AGENTS} agents on a complete graph choose a point "
+    "in the unit disc, and each is drawn to its own noisy corner of a square about (0.5, 0). The "
+    f"gain is 1 and γ is {_PROXIMITY}. A smaller γ lets the agents keep a smaller distance, which "
+    "then takes longer to add up.",
+    "For the disagreement and the fit, each agent must stay to the left of its own corner. For the "
+    "regret, all must keep the first coordinate at most 0.25. Neither problem tests the other's "
+    "bound: agents that break each other's constraints can have negative regret, and agents with "
+    "one constraint have no other's to break.",
 )
 
 
@@ -49,34 +55,42 @@ def _left_of_target(x: Array, rows: Rows) -> Array:
     return excess
 
 
-def corners(rounds: int) -> ConstrainedProblem:
+def _left_of_a_quarter(x: Array, rows: Rows) -> Array:
+    return x[0] - 0.25
+
+
+def _played(
+    constraint: Function, rounds: int, measures: Sequence[str]
+) -> tuple[Theorem, Mapping[str, Any]]:
     centres = np.array([0.5, 0.0]) + 0.4 * np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]])
     targets = centres + np.random.default_rng(0).uniform(-0.1, 0.1, (rounds, _AGENTS, 2))
     stream = ArrayStream(np.tile(np.eye(2), (rounds, _AGENTS, 1, 1)), targets)
-    return ConstrainedProblem(Squared(), stream, constraints=_left_of_target, domain=Ball(1.0))
-
-
-def bounds_part(quick: bool) -> Part:
-    problem, network = corners(500 if quick else 20_000), graphs.complete(_AGENTS)
+    problem = ConstrainedProblem(Squared(), stream, constraints=constraint, domain=Ball(1.0))
+    network = graphs.complete(_AGENTS)
     theorem = constrained_theorem(
         problem, network, constraint_lipschitz=1.0, proximity=_PROXIMITY, substeps=20
     )
-    measures = ["pairwise_disagreement", "fit", "pairwise_regret"]
-    curves = run(problem, network, theorem.algorithm, measures=measures).curves
-    cases: dict[str, tuple[Statement, Floats, str]] = {
-        "pairwise_disagreement": (DISAGREEMENT, curves["pairwise_disagreement"], "Disagreement"),
-        "fit": (FIT, curves["fit"], "Fit"),
-        "regret": (REGRET, curves["pairwise_regret"].sum(axis=2), "Regret"),
-    }
+    return theorem, run(problem, network, theorem.algorithm, measures=measures).curves
+
+
+def bounds_part(quick: bool) -> Part:
+    rounds, apart = 5000 if quick else 20_000, "pairwise_disagreement"
+    own, curves = _played(_left_of_target, rounds, [apart, "fit"])
+    common, regrets = _played(_left_of_a_quarter, rounds, ["pairwise_regret"])
+    cases = (
+        (DISAGREEMENT, "Disagreement", curves[apart], own.bounds[apart]),
+        (FIT, "Fit", curves["fit"], own.bounds["fit"]),
+        (REGRET, "Regret", regrets["pairwise_regret"].sum(axis=2), common.bounds["regret"]),
+    )
     compared = [
         beside_bound(
             statement,
             curves["round"],
             values.reshape(len(values), -1).max(axis=1),
-            theorem.bounds[measure],
+            bound,
             y_label=f"Largest {name.lower()}",
             title=name,
         )
-        for measure, (statement, values, name) in cases.items()
+        for statement, name, values, bound in cases
     ]
-    return theorem_part([_ABOUT], [theorem], compared)
+    return theorem_part(_ABOUT, [own, common], compared)
