@@ -25,7 +25,7 @@ from regretless.problem.structure import is_array
 from regretless.runtime.observer import Trace
 
 _SIGNIFICANT_BITS = 7
-_SUMS = ("regret", "loss", "fit", "gap")
+_SUMS = ("regret", "loss", "fit", "gap", "regret_x", "regret_y", "pairwise_disagreement")
 _RESERVED = (
     *("round", "agent", "setting", "trial", "trials", "seed", "problem", "network", "algorithm"),
     *("rounds", "model", "models", "state", "held", "curves", "scored", "optimum", "decisions"),
