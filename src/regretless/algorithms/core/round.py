@@ -30,6 +30,13 @@ class Neighbours(Protocol):
     It may also be a tuple of such arrays. Edge values start with the edges that come in to these
     agents. The one on the edge from k to j belongs to j.
 
+    Args:
+        *args: none; this is a protocol, and a run makes the communicator.
+        **kwargs: none.
+
+    Raises:
+        TypeError: if it is called.
+
     Examples:
         >>> class Laplacian(rl.Algorithm):
         ...     def update(self, state, now):
