@@ -23,8 +23,8 @@ class ConstrainedSaddlePoint(Algorithm):
 
     All three lines read old values. γ is `proximity`, the squared distance allowed between
     neighbours. A round takes `substeps` such steps, each with a = `step` / `substeps`, so more of
-    them approach the continuous flow, whose regret and fit are O(√T). A neighbour who is not heard
-    neither pulls nor changes μ.
+    them approach the continuous flow, for which the paper claims O(√T) regret and fit. A neighbour
+    who is not heard neither pulls nor changes μ.
 
     A large μ makes the step overshoot, which raises μ further. `capped` stops μ where its pull is
     a Metropolis weight. The automatic step turns that on, and so does a link's first missed

@@ -21,7 +21,8 @@ class SaddlePoint(Algorithm):
 
     a is `step`, ρ is `augmentation`, and P projects on the ℓ1 ball of radius `dual_radius`. In
     `sequential` order the second line reads the new x. In `simultaneous` order it reads the old
-    one: that order has the O(√T) regret bound, but spirals outward wherever a local loss is flat.
+    one: the paper claims O(√T) regret for that order, but it spirals outward wherever a local loss
+    is flat.
     From Koppel, Jakubiec and Ribeiro, "A Saddle Point Algorithm for Networked Online Convex
     Optimization".
 
