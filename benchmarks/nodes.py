@@ -22,6 +22,7 @@ import tomli_w
 
 import regretless as rl
 from regretless.data.columns.schema import Schema
+from regretless.nodes import node_status
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from benchmarks.slow_link import SlowLink
@@ -84,7 +85,7 @@ def run_pair(
         processes = []
         for node, config in enumerate(configs):
             places = ["--data", data / f"{node}.csv", "--out", folder / f"out-{node}"]
-            command = [sys.executable, "-m", "regretless", "node", config, *places]
+            command = [sys.executable, "-m", "regretless", "node", str(config), *map(str, places)]
             processes.append(stack.enter_context(subprocess.Popen(command, stdout=subprocess.PIPE)))
             stack.callback(processes[-1].kill)
         met = 0.0
@@ -97,7 +98,7 @@ def run_pair(
             process.terminate()
         if any(process.wait() for process in processes):
             sys.exit("a node failed")
-        status, model = rl.node_status(folder / "out-0"), rl.load_model(folder / "out-0")
+        status, model = node_status(folder / "out-0"), rl.load_model(folder / "out-0")
     lines = (data / "test.csv").read_text().splitlines()
     labels = [line[0] for line in lines] if schema.indexed else [line[-1] for line in lines[1:]]
     return {

@@ -1,5 +1,6 @@
 """The files of a cluster, and what is refused before any socket is opened."""
 
+import re
 import shutil
 import subprocess
 import tomllib
@@ -15,6 +16,7 @@ from regretless.nodes.protocol.certificates import Credentials
 from regretless.nodes.protocol.link import Wiring, session_settings
 from regretless.nodes.site import LIVE_METHODS
 from tests.nodes.rig import COMMAND, SCHEMA, made_up_rows
+from tests.release.stored import regretless
 
 HOSTS = ["a.example", "b.example:9000", "[2001:db8::1]"]
 """Only ever written, never run."""
@@ -127,3 +129,10 @@ def test_a_node_names_what_is_wrong_with_its_files(cluster_of):
     (home / "node-0.key").chmod(0o644)
     refused("mode 600")
     assert not cluster.out(0).exists()
+
+
+def test_the_manuals_service_runs_a_command_that_exists():
+    page = (Path(__file__).parents[2] / "docs" / "nodes.md").read_text()
+    command = re.search(r"^ExecStart=\S+ (.*)", page.replace("\\\n", ""), re.MULTILINE)[1].split()
+    flags = {word for word in command if word.startswith("--")}
+    assert {"--data", "--out"} <= flags <= set(regretless(f"{command[0]} --help").split())

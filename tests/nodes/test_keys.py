@@ -102,7 +102,7 @@ def test_members_change_and_the_others_keep_their_models_and_spent_rows(cluster_
 
 @pytest.mark.extended
 def test_a_new_site_joins_a_finished_job(cluster_of):
-    cluster, home = dealt(cluster_of, 2, as_shipped=True)
+    cluster, home = dealt(cluster_of, 2, as_shipped=True, passes=3)
     cluster.run()
     cluster.configs, cluster.nodes = change_members(home, add=free_addresses(1)), 3
     assert [status["rows"] for status in cluster.run()] == [30] * 3

@@ -95,4 +95,4 @@ def test_validation_asks_for_more_passes_where_sites_are_split_by_label(cluster_
     cluster.deal([row for row in rows if row.endswith(end)] for end in ("no\n", "yes\n"))
     first, second = (status["training"]["passes"] for status in cluster.run())
     assert first == second > 1
-    assert accuracy(cluster, 0, made_up_rows(500, 9), shared=True) > 0.97
+    assert accuracy(cluster, 0, made_up_rows(500, 9)) > 0.97

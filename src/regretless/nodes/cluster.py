@@ -216,7 +216,7 @@ def _rewire(
     new = {n: Address.parse(host, BASE_PORT + n) for n, host in enumerate(add, issued)}
     drafts = {n: each.model_dump(by_alias=True) for n, each in kept.items()}
     for node, address in new.items():
-        names = first.tls and first.tls.names
+        names = first.tls.names if first.tls else None
         identity = _identity(node, address, first.tls is not None, names)
         drafts[node] = first.model_dump(by_alias=True) | identity
     files: dict[str, str] = {}

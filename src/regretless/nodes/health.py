@@ -125,7 +125,9 @@ def status_lines(status: Mapping[str, Any]) -> Iterator[str]:
         yield f"Model: {training['model']}, {mode}, round {status['round']:,}{own}"
     caveat = " (not private)" if status.get("privacy") else ""
     if scores := status.get("test_then_train"):
-        yield f"Test-then-train{caveat}: {score_sentence(scores)}"
+        later = training and training["own_part"] and not training["stream"]
+        when = ", in the first pass and before the own part" if later else ""
+        yield f"Test-then-train{caveat}{when}: {score_sentence(scores)}"
         if scores["recent"]["rows"] < scores["rows"]:
             yield f"  lately: {score_sentence(scores | scores['recent'])}"
     if privacy := status.get("privacy"):

@@ -161,8 +161,8 @@ class Node:
         missed = step.round - following.round
         if missed > 0:
             self._unsettled = _SETTLING_STEPS
-        if missed > _SETTLING_STEPS > self._rounds_apart:
-            # It has only been away, so its state holds nothing that the others lack.
+        if missed > (_SETTLING_STEPS if played else 0) and self._rounds_apart < _SETTLING_STEPS:
+            # It is new, or has only been away, so its state holds nothing that the others lack.
             pull = max(sum(self._site.weights.values()), 1 / _MOST_LISTENING_STEPS)
             self._listening = min(math.ceil(_SETTLING_STEPS / pull), _MOST_LISTENING_STEPS)
         return step

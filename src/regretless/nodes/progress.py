@@ -32,6 +32,8 @@ class Progress:
     earlier_privacy: dict[str, Any] | None = None
     """The guarantee of the model that the node started from."""
     began_with_new_rows: bool = False
+    classes: list[float] = field(default_factory=list)
+    """Those that the site's rows have had, as encoded targets."""
 
     @property
     def spent(self) -> Mark:

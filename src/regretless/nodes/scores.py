@@ -36,12 +36,20 @@ _NO_TALLIES = np.zeros((2, 2, 5))
 
 
 def _tested_then_trained(
-    task: str, plans: tuple[Plan, Plan], served: State, alone: Carry, t: Array, rows: Rows
+    task: str,
+    own: bool,
+    plans: tuple[Plan, Plan],
+    served: State,
+    alone: Carry,
+    t: Array,
+    rows: Rows,
 ) -> tuple[Carry, Array]:
-    own, tallies = jax.tree.map(lambda part: part[0], rows), []
+    batch, tallies = jax.tree.map(lambda part: part[0], rows), []
     for plan, state in zip(plans, (served, alone.state), strict=True):
-        model = getattr(plan.algorithm, "site_model", plan.algorithm.model)(state)[0]
-        tallies.append(tally_of(plan.problem.loss, task, model, own))  # type: ignore[attr-defined]
+        model = getattr(plan.algorithm, "site_model" if own else "model", plan.algorithm.model)(
+            state
+        )[0]
+        tallies.append(tally_of(plan.problem.loss, task, model, batch))  # type: ignore[attr-defined]
     return play_round(plans[1], alone, t, rows)[0], jnp.stack(tallies)
 
 
@@ -73,14 +81,14 @@ class Scores:
         self._by_shape.clear()
 
     @in_float64
-    def add(self, agent: Simulation, rows: Rows, slowly: Slowly) -> None:
-        """Score rows that the `agent` has not seen yet."""
+    def add(self, agent: Simulation, rows: Rows, slowly: Slowly, *, own: bool) -> None:
+        """Score rows that the `agent` has not seen yet, with its `own` part if it has one."""
         alone = self._alone
         assert alone is not None
         arguments = agent.carry.state, alone.carry, np.int64(alone.played + 1), rows
-        if (shape := jax.tree.leaves(rows.features)[0].shape) not in self._by_shape:
+        if (shape := (own, *jax.tree.leaves(rows.features)[0].shape)) not in self._by_shape:
             # The plans are compiled in, since passing them would cost more than the round.
-            step = partial(_tested_then_trained, self._task, (agent.plan, alone.plan))
+            step = partial(_tested_then_trained, self._task, own, (agent.plan, alone.plan))
             with slowly():
                 self._by_shape[shape] = Compiled(step).jitted.lower(*arguments).compile()
         alone.carry, found = self._by_shape[shape](*arguments)

@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from regretless.base.arrays import Floats
 from regretless.data.rounds.passes import SiteRows
 from regretless.learning import continuing
 from regretless.learning.drift import follows_drift
@@ -57,6 +58,16 @@ class NodeParts:
     own_rows: Callable[[], SiteRows]
     """Reads the latest rows of a finished source again."""
 
+    def note_classes(self, targets: Floats) -> None:
+        if len(self.progress.classes) < len(self.site.schema.labels):
+            self.progress.classes = sorted({*self.progress.classes, *np.unique(targets).tolist()})
+
+    @property
+    def serves_own_part(self) -> bool:
+        """At a site that lacks most classes, an own part would only unlearn them."""
+        labels = self.site.schema.labels
+        return not labels or 2 * len(self.progress.classes) > len(labels)
+
 
 class Training(ABC):
     """It goes on from a checkpoint's arrays, if `saved` has any, and else from `earlier`."""
@@ -98,7 +109,7 @@ class Training(ABC):
 
     def _model_of(self, trained: Trained) -> Model:
         site, rows = self._site, self._progress.rows
-        return continuing.model_of(
+        model = continuing.model_of(
             trained,
             site.schema,
             site.settings,
@@ -106,6 +117,7 @@ class Training(ABC):
             rows=rows,
             privacy=self._parts.guarantee,
         )
+        return model if self._parts.serves_own_part else dataclasses.replace(model, own_parts=None)
 
     def _as_trained(self, learner: Learner, agent: Simulation, sites: Any = None) -> Trained:
         learnt = Learnt(
@@ -135,7 +147,9 @@ class _Scored:
         rows = self._rows.next_round(rounds_left)
         self._count = 0 if rows is None else int(np.count_nonzero(rows.mask))
         if rows is not None and self._count:
-            self._parts.scores.add(self._agent.simulation, rows, self._parts.node.peers.working)
+            parts, agent = self._parts, self._agent.simulation
+            parts.scores.add(agent, rows, parts.node.peers.working, own=parts.serves_own_part)
+            parts.note_classes(rows.targets[rows.mask > 0])
         return rows
 
     def learnt(self, loss: float) -> None:
@@ -176,7 +190,8 @@ class SinglePass(Training):
             learner = neural_learner(NEURAL, site.schema, site.linear, plan, stages)
         else:
             learner = Learner(LINEAR, site.linear, Predictor.linear(site.schema), plan, stages)
-        self._learner, self._fitted = learner, None
+        self._learner = learner
+        self._fitted: Floats | None = None
         self._take_over(learner)
         parts.scores.begin(learner.predictor, stream=streaming)
         self._agent = LiveAgent(learner.first, site.node, parts.node.peers.working)
@@ -236,6 +251,7 @@ class SinglePass(Training):
         site, learner = self._site, self._learner
         if learner and site.learning.own_parts and not self._supply.feed.is_live:
             rows, shared = self._parts.own_rows(), site_models_of(learner.first)[0]
+            self._parts.note_classes(rows.targets)
             self._fitted = fit_site(site.schema.task, learner.predictor, rows, shared)[None]
 
     def _note_round(self) -> None:
@@ -263,7 +279,7 @@ class SinglePass(Training):
             "model": self._learner.predictor.kind,
             "stream": self._learner.plan.streaming,
             "passes": 1,
-            "own_part": self._online or self._fitted is not None,
+            "own_part": self._parts.serves_own_part and (self._online or self._fitted is not None),
         }
 
 
@@ -274,6 +290,7 @@ class Job(Training):
         super().__init__(parts, stage, earlier, saved)
         progress = self._progress
         self._rows = parts.supply.held()
+        parts.note_classes(self._rows.targets)
         self._mark = parts.supply.mark_after(len(self._rows.targets))
         if progress.job_digest is None:
             progress.rows_of_other_files = progress.rows - progress.spent_rows
@@ -381,4 +398,5 @@ class Job(Training):
         else:
             return None
         own_part = trained is not None and trained.sites.site_models is not None
+        own_part &= self._parts.serves_own_part
         return {"model": kind, "stream": False, "passes": passes, "own_part": own_part}

@@ -23,6 +23,8 @@ from regretless.nodes.protocol.wire import Header, Kind, Tick
 
 _LONGEST_BEAT = 0.25
 _SECONDS_BETWEEN_REPEATS = 10.0
+_ALL_EXCHANGES = 2**32 - 1
+"""The step that a node starts at is behind it, so nobody may wait for its values of that step."""
 
 
 class Peers:
@@ -48,7 +50,8 @@ class Peers:
         """Called several times a second, also in the middle of a round."""
         self.wiring, self.rules, self._terms, self._nodes = wiring, rules, terms, len(members)
         self._stop, self._report = stop, report
-        self.bytes_sent = self._exchange = self._calm = 0
+        self.bytes_sent = self._calm = 0
+        self._exchange = _ALL_EXCHANGES
         self._working, self._tending, self._closed = False, threading.Lock(), threading.Event()
         self._beat = min(rules.deadline / 5, _LONGEST_BEAT)
         self._tended_at = self._awake_since = time.monotonic()
@@ -94,7 +97,7 @@ class Peers:
         with self._news:
             known = [last.horizon for last in self.present().values()]
             self.horizon = max([step, *(each for each in known if each.stage == step.stage)])
-            self.step, self._exchange, self._status_due = step, 0, 0.0
+            self.step, self._exchange, self._status_due = step, _ALL_EXCHANGES, 0.0
         self.tend()
 
     def exchange(
