@@ -1,4 +1,4 @@
-"""Test accuracy under privacy with default settings: `python benchmarks/privacy_table.py DATA`.
+"""The test accuracy that `learn` reports under privacy: `python benchmarks/privacy_table.py DATA`.
 
 DATA holds mushroom/mushrooms.gz, in LIBSVM form, and MNIST's training files under mnist/.
 """
@@ -9,26 +9,22 @@ import warnings
 from pathlib import Path
 
 import numpy as np
-from sklearn.datasets import load_svmlight_file
 
 import regretless as rl
-from regretless.algorithms.core.scale import scale_of
-from regretless.privacy.noise import SeededNoiseWarning
-from regretless.runs.private_defaults import with_private_steps
 
-AGENTS, BATCH = 7, 100
+AGENTS, BATCH, HOLDOUT = 7, 100, 0.26
+METHODS = ("block_dual_averaging", "gossip_adagrad")
 COLUMNS = {
-    "1, pure": rl.RowPrivacy(1.0),
-    "1, δ = 1e-5": rl.RowPrivacy(1.0, 1e-5),
-    "0.5, δ = 1e-5": rl.RowPrivacy(0.5, 1e-5),
-    "0.2, δ = 1e-5": rl.RowPrivacy(0.2, 1e-5),
-    "no privacy": None,
+    "1, pure": {"epsilon": 1.0},
+    "1, δ = 1e-5": {"epsilon": 1.0, "delta": 1e-5},
+    "0.5, δ = 1e-5": {"epsilon": 0.5, "delta": 1e-5},
+    "0.2, δ = 1e-5": {"epsilon": 0.2, "delta": 1e-5},
+    "no privacy": {"passes": 1},
 }
 
 
 def mushroom(folder):
-    features, labels = load_svmlight_file(str(folder / "mushroom" / "mushrooms.gz"))
-    return features.toarray(), np.where(labels == 1, -1.0, 1.0)
+    return folder / "mushroom" / "mushrooms.gz"
 
 
 def sixes_and_eights(folder):
@@ -39,50 +35,39 @@ def sixes_and_eights(folder):
     digits = read("train-labels-idx1-ubyte.gz", 8)
     pixels = read("train-images-idx3-ubyte.gz", 16).reshape(len(digits), -1)
     chosen = np.isin(digits, (6, 8))
-    return pixels[chosen] / 255, np.where(digits[chosen] == 8, 1.0, -1.0)
+    return pixels[chosen] / 255, digits[chosen]
 
 
-DATA_SETS = {"Mushroom": (mushroom, 6000), "MNIST 6/8": (sixes_and_eights, 8000)}
+DATA_SETS = {"Mushroom": mushroom, "MNIST 6/8": sixes_and_eights}
 
 
-def accuracy(features, labels, training_rows, algorithm, privacy, seed):
-    """Train on a random split, and return the percentage of the other rows that come out right."""
-    train, test = np.split(np.random.default_rng(seed).permutation(len(labels)), [training_rows])
-    if privacy is None:
-        features = features - features[train].mean(axis=0)
-    features = np.column_stack([features, np.ones(len(labels))])
-    loss, shared = rl.Logistic(l2=1 / training_rows), algorithm.needs.problem == "shared"
-    stream = rl.deal(features[train], labels[train], agents=1 if shared else AGENTS, batch=BATCH)
-    problem = rl.SharedProblem(loss, stream, agents=AGENTS) if shared else rl.Problem(loss, stream)
-    if privacy is None:
-        energy = np.mean(np.sum(features[train] ** 2, axis=1))
-        algorithm = algorithm.settled(scale_of(problem, row_energy=energy))
-    else:
-        algorithm = with_private_steps(algorithm, problem, privacy)
-    ring = rl.graphs.ring(AGENTS)
-    result = rl.run(problem, ring, algorithm, privacy=privacy, seed=seed, measures=[])
-    models = result.model[None] if shared else result.models
-    return 100 * np.mean(np.sign(models @ features[test].T) == labels[test])
+def accuracy(data, **options):
+    """Return the agents' mean accuracy on the held-out rows, in percent."""
+    summary = rl.learn(data, agents=AGENTS, batch=BATCH, holdout=HOLDOUT, **options).summary
+    return 100 * summary["network"]["accuracy"]["mean"]
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
-    parser.add_argument("--seeds", type=int, default=20)
+    parser.add_argument("--seeds", type=int, default=8)
+    parser.add_argument("--only", choices=DATA_SETS, help="one data set")
     options = parser.parse_args()
-    warnings.simplefilter("ignore", SeededNoiseWarning)
+    # The data is public, so seeded noise and a schema read from the rows do no harm.
+    warnings.simplefilter("ignore", UserWarning)
     print("| whole-run ε |", " | ".join(COLUMNS), "|\n" + "|---" * (1 + len(COLUMNS)) + "|")
-    for name, (load, training_rows) in DATA_SETS.items():
-        table = load(options.data)
-        for algorithm in (rl.BlockDualAveraging(), rl.GossipAdaGrad()):
+    for name in [options.only] if options.only else DATA_SETS:
+        data = DATA_SETS[name](options.data)
+        for method in METHODS:
             cells = []
             for privacy in COLUMNS.values():
                 scores = [
-                    accuracy(*table, training_rows, algorithm, privacy, seed)
+                    accuracy(data, algorithm=method, seed=seed, **privacy)
                     for seed in range(options.seeds)
                 ]
-                cells.append(f"{np.mean(scores):.1f} ± {np.std(scores) / len(scores) ** 0.5:.1f}")
-            print(f"| {name}, `{algorithm.label}` |", " | ".join(cells), "|", flush=True)
+                error = np.std(scores, ddof=1) / len(scores) ** 0.5
+                cells.append(f"{np.mean(scores):.1f} ± {error:.1f}")
+            print(f"| {name}, `{method}` |", " | ".join(cells), "|", flush=True)
 
 
 if __name__ == "__main__":
