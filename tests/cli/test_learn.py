@@ -20,6 +20,7 @@ SUPERVISED = [
     and method().needs.problem in ("minimise", "shared")
     and "aliases" not in method.__module__
 ]
+QUICK = ("gossip_adagrad", "block_dual_averaging")
 
 
 def predictions(done):
@@ -109,7 +110,9 @@ def test_pooled_is_scikit_learns_model_on_libsvm_rows(learn, tmp_path):
     assert summary["network"]["accuracy"]["min"] > expected - 0.02
 
 
-@pytest.mark.parametrize("name", SUPERVISED)
+@pytest.mark.parametrize(
+    "name", [n if n in QUICK else pytest.param(n, marks=pytest.mark.extended) for n in SUPERVISED]
+)
 def test_every_supervised_method_learns_with_its_default_step(name, shops):
     agents = 1 if rl.registered_algorithms()[name]().needs.one_agent else 4
     common = {"algorithm": name, "agents": agents}
@@ -182,7 +185,7 @@ def test_a_diverging_run_leaves_nothing(command, shops, tmp_path):
     done = command("learn", shops, *PRICE, *options, "--out", "out")
     assert done.status == 2
     assert "non-finite in round" in done.err
-    assert not list((tmp_path / "out").iterdir())
+    assert not list((tmp_path / "out").glob("*"))
 
 
 @pytest.mark.parametrize(

@@ -66,6 +66,7 @@ def names_in(archive):
         return opened.namelist()
 
 
+@pytest.mark.extended
 def test_resuming_after_a_kill_and_a_ctrl_c_gives_the_same_files(command, shops, tmp_path):
     assert hurried(tmp_path, "--out", "whole").wait(240) == 0
     checkpoint = tmp_path / "out/checkpoint.npz"
@@ -145,7 +146,7 @@ def test_a_checkpoint_of_format_1_resumes(learn, tmp_path):
 
 def test_newer_and_damaged_models_are_refused(command, tmp_path):
     with zipfile.ZipFile(tmp_path / "model.npz", "w") as newer:
-        newer.writestr("header.json", json.dumps({"format": 2, "kind": "model"}))
-    assert "format 2" in command("predict", ".", SAMPLES / "rows.csv").err
+        newer.writestr("header.json", json.dumps({"format": 3, "kind": "model"}))
+    assert "format 3" in command("predict", ".", SAMPLES / "rows.csv").err
     (tmp_path / "model.npz").write_bytes((SAMPLES / "model.npz").read_bytes()[:900])
     assert "damaged" in command("predict", ".", SAMPLES / "rows.csv").err

@@ -27,6 +27,7 @@ def weather(tmp_path):
     return "weather.csv"
 
 
+@pytest.mark.extended
 def test_commands_work_in_an_ascii_locale_and_keep_labels_whole(weather, tmp_path):
     def printed(*arguments):
         done = subprocess.run(
@@ -65,6 +66,7 @@ def test_case_and_padding_change_no_graph_or_column_type(command, learn, weather
     assert loud["regret"] == clean["regret"]
 
 
+@pytest.mark.extended
 def test_a_file_comes_before_a_family_in_another_case(command):
     def summary(graph, out):
         Path("four.toml").write_text(EXPERIMENT.format(graph=graph))

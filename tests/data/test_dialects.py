@@ -31,7 +31,7 @@ def random_table(draw):
         "word": lambda: draw.choice(WORDS),
         "code": lambda: draw.choice(CODES),
     }
-    first = {"number": 1234.5, "date": datetime.date(2020, 1, 31), "word": "Köln", "code": "02134"}
+    first = {"number": 1234.5, "date": datetime.date(2020, 1, 31), "word": "total", "code": "02134"}
     table = {}
     for position, kind in enumerate(["number", *draw.choices(list(makers), k=draw.randint(1, 5))]):
         rest = [None if draw.random() < 0.05 else makers[kind]() for _ in range(rows - 1)]

@@ -13,6 +13,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 import regretless as rl
 
 
+@pytest.mark.extended
 @parametrize_with_checks([rl.NetworkClassifier(), rl.NetworkRegressor()])
 def test_scikit_learns_checks(estimator, check):
     check(estimator)

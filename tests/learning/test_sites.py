@@ -39,7 +39,7 @@ def test_unlike_sites_get_what_they_would_fit_alone_and_are_told_so(shops):
     assert own["network"] == pytest.approx(r2_score(test["y"], result.model.predict(test)))
     assert own["network"] > own["alone"] - 0.002
     assert (own["metric"], own["verdict"]) == ("r2", "too close")
-    assert abs(own["baseline"]) < 0.02
+    assert own["baseline"] == pytest.approx(r2_score(test["y"], 0 * alone + training["y"].mean()))
     assert "worth it" not in result.summary["verdict"]
     assert sum(site["test_rows"] for site in own["sites"]) == len(test)
 

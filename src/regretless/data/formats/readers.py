@@ -103,7 +103,7 @@ def _data_rows(
         # Under privacy, whether a row is data must not depend on the others.
         by_sums = not (options.as_released or diagnostics.private)
         totals, doubtful = find_totals(table, earlier, last) if by_sums else ([], [])
-        if last and len(table) - 1 not in totals and ends_in_totals(table):
+        if last and len(table) - 1 not in totals and ends_in_totals(table, earlier):
             totals.append(len(table) - 1)
         if doubtful := [row for row in doubtful if row not in totals]:
             diagnostics.warn(

@@ -24,8 +24,9 @@ _PATIENCE = 50
 """After so many rows in a row that only have the word, it is taken to be a category."""
 
 
-def ends_in_totals(table: pl.DataFrame) -> bool:
+def ends_in_totals(table: pl.DataFrame, earlier: pl.DataFrame | None) -> bool:
     """Whether the last row starts with a plain word for totals that no other row has."""
+    table = table if earlier is None else pl.concat([earlier, table])
     filled = (column for column in table if str(column[-1] or "").strip() or column[-1] == 0)
     column = next(filled, None)
     if column is None or not isinstance(word := column[-1], str):
@@ -124,12 +125,13 @@ class _Search:
         """Whether most of a row's numbers are the sums, or means, of the data in one span."""
         starts, ends = np.array(spans).T
         counts = self._counts[ends] - self._counts[starts]
-        for values, sums in self._readings:
+        for values, sums, terms in self._readings:
             own, expected = values[row], sums[ends] - sums[starts]
             if mean:
                 expected = expected / np.maximum(counts, 1)[:, None]
             close = np.abs(expected - own) <= (0.01 if mean else 0.002) * np.abs(own)
-            matches = (close & (own != 0)).sum(axis=1)
+            # One value that recurs is no sum.
+            matches = (close & (own != 0) & (terms[ends] - terms[starts] > 1)).sum(axis=1)
             # A long run's sum is met by no chance, though the other columns may be averaged.
             enough = (2 * matches > np.isfinite(own).sum()) | ((counts >= 10) & (not mean))
             if row not in self._labels:
@@ -149,13 +151,14 @@ class _Search:
         return largest
 
     @cached_property
-    def _readings(self) -> list[tuple[Floats, Floats]]:
-        """The numbers under each decimal mark, with the running sums of the rows of data."""
+    def _readings(self) -> list[tuple[Floats, Floats, Floats]]:
+        """The numbers under each decimal mark, with the data's running sums and counts of terms."""
         found = []
         for group in ",.":
             values = np.column_stack(list(self._numbers(group)))
             counted = np.where(self._data[:, None] & np.isfinite(values), values, 0)
-            found.append((values, np.vstack([np.zeros(values.shape[1]), counted.cumsum(axis=0)])))
+            counted = np.vstack([np.zeros(values.shape[1]), counted])
+            found.append((values, counted.cumsum(axis=0), (counted != 0).cumsum(axis=0) * 1.0))
         return found
 
     def _numbers(self, group: str) -> Iterator[Floats]:
