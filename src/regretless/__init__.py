@@ -12,7 +12,7 @@ import lazy_loader as _lazy_loader  # noqa: E402
 
 from regretless import _aliases  # noqa: E402
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __getattr__, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)
 
 _aliases.install()

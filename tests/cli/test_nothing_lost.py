@@ -118,7 +118,7 @@ def test_going_on_from_a_model_is_one_long_run(learn, shops, tmp_path):
     by_shop = [[line for line in lines if line.startswith(shop)] for shop in "nesw"]
     for name, rows in {"early": slice(200), "late": slice(200, 400), "all": slice(400)}.items():
         (tmp_path / f"{name}.csv").write_text(header + "".join(x for s in by_shop for x in s[rows]))
-    common = ("--site", "shop", "--holdout", 0, "--set", "l2=0.001")
+    common = ("--site", "shop", "--holdout", 0, "--set", "l2=0.001", "--passes", 1)
     learn("early.csv", "--ignore", "price", *common, out="early")
     learn("late.csv", "--from-model", "early", *common, out="late")
     learn("all.csv", "--schema", "early/schema.json", *common, out="all")

@@ -8,9 +8,10 @@ from regretless.base.errors import InputError
 from regretless.data.columns import spill
 from regretless.data.columns.schema import parse_schema
 from regretless.data.formats import memory
+from regretless.data.formats.memory import InMemory
 from regretless.data.formats.options import Dealing, ReadOptions
 from regretless.data.rounds import store
-from regretless.data.rounds.dataset import InMemory, open_dataset
+from regretless.data.rounds.dataset import open_dataset
 
 # Each row's target is its number from 1, so that the stream shows where the row went.
 TRACED = parse_schema(

@@ -11,8 +11,8 @@ from regretless.base.errors import InputError
 from regretless.data.columns.schema import parse_schema, read_schema
 from regretless.data.features.drafting import draft_schema
 from regretless.data.features.prediction_input import prediction_blocks
+from regretless.data.formats.memory import InMemory
 from regretless.data.formats.options import ReadOptions
-from regretless.data.rounds.dataset import InMemory
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 NORMAL = np.random.default_rng(0).normal(size=(300, 3))

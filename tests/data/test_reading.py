@@ -16,7 +16,7 @@ import zstandard
 
 from regretless.base.errors import InputError
 from regretless.data.formats import text as text_module
-from regretless.data.rounds.dataset import InMemory
+from regretless.data.formats.memory import InMemory
 
 NAMES = ["amount", "city", "day", "count", "label"]
 ROWS = [

@@ -59,7 +59,7 @@ def squared_gradients(x, rows):
 def clipped_mean(each, mask, bound, norm):
     lengths = np.linalg.norm(each, norm, axis=-1, keepdims=True)
     each = each * np.minimum(1, bound / lengths) * mask[..., None]
-    return each.mean(axis=1)
+    return each.sum(axis=1) / mask.sum(axis=1, keepdims=True)
 
 
 def own_squared(x, rows):

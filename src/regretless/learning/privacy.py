@@ -49,7 +49,7 @@ def guarantee_of(
     """
     if run is None:
         return None
-    claim = run.as_dict() | {"runs": 1, "epsilon_if_rows_are_new": run.epsilon}
+    claim: dict[str, Any] = run.as_dict() | {"runs": 1, "epsilon_if_rows_are_new": run.epsilon}
     claim |= {"this_run": {"epsilon": run.epsilon, "delta": run.delta}, "own_rows_only": one_site}
     read = list(schema.read_from_rows())
     if earlier is not None:

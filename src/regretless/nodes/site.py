@@ -43,6 +43,7 @@ LIVE_METHODS = (
     "newton_step",
     "saddle_point",
     "dogd",
+    "proximal_gradient",
 )
 _NEEDS_EVERY_MESSAGE = "keeps a sum over the network that a lost message or a restart would spoil"
 

@@ -150,12 +150,22 @@ class RowGuard(Guard):
         noise = self.source.like(sums, self._mechanism, at)
 
         def released(total: Array, noise: Array, penalty: Array) -> Array:
-            # A short batch is divided by a full one's size too. Its own size would magnify its
-            # noise and its few rows, and end a run with its largest and blindest step.
-            mean = (total + self.scale * noise) / data.targets.shape[-1]
+            mean: Array = (total + self.scale * noise) / self._divisor(data, total.shape[-1])
             return (mean + penalty) * owned * jnp.expand_dims(has_rows(data), -1)
 
         return jax.tree.map(released, sums, noise, _penalty_gradients(problem, decisions))
+
+    def _divisor(self, data: Rows, dimension: int) -> Array | int:
+        """Return the batch sizes, except that a short batch may not magnify its noise or few rows.
+
+        Leftover rows would otherwise end a run with its largest and blindest step.
+        """
+        full: int = data.targets.shape[-1]
+        if data.mask is None:
+            return full
+        rows = jnp.sum(data.mask > 0, axis=-1, keepdims=True, dtype=data.mask.dtype)
+        noise_in_rows = self.scale * self._mechanism.deviation * math.sqrt(dimension) / self.clip
+        return jnp.where(2 * rows < full, full, jnp.clip(noise_in_rows, rows, full))
 
     def _clipped_sums(
         self, problem: BaseProblem, decisions: Tree, data: Rows, agents: Array

@@ -83,9 +83,26 @@ def read_network(
 ) -> Network:
     """Read an edge list: a sender and a receiver on each line, numbered or named.
 
-    A third column gives the weight of each edge, unless `weights` names a rule. Each agent then
-    keeps what its row lacks of 1, unless a line from it to itself says otherwise. `sites` fixes
-    the order of named agents.
+    A third column gives the weight of each edge. Each agent then keeps what its row lacks of 1,
+    unless a line from it to itself says otherwise.
+
+    Args:
+        path: the file.
+        directed: whether a line is a link in one direction only.
+        weights: a rule for the weights, in place of the file's.
+        sites: the order of named agents.
+
+    Returns:
+        The network.
+
+    Raises:
+        InputError: if the file cannot be read, or its graph is not connected.
+
+    Examples:
+        >>> with open("links.csv", "w") as file:
+        ...     print("north,east", "east,south", sep="\\n", file=file)
+        >>> rl.read_network("links.csv").agents
+        3
     """
     names, pairs, given = read_edges(Path(path))
     if sites is not None:

@@ -16,19 +16,15 @@ from regretless.data.columns.ingestion import Ingested, ingest
 from regretless.data.columns.parsing import parse_source
 from regretless.data.columns.schema import Schema
 from regretless.data.columns.spill import Spill
-from regretless.data.features.drafting import draft_schema
 from regretless.data.features.encoding import Encoded, Encoder
 from regretless.data.features.inference import infer_schema
 from regretless.data.features.prediction_input import spelled_sites
 from regretless.data.formats.diagnostics import Diagnostics, counted, listed, quoted
 from regretless.data.formats.limits import MAX_ROUND_VALUES
-from regretless.data.formats.memory import InMemory
 from regretless.data.formats.options import Dealing, ReadOptions
 from regretless.data.formats.readers import Source, Sources, find_sources
 from regretless.data.rounds import dealing as deals
 from regretless.data.rounds.store import Placed, StoredStream
-
-__all__ = ["Dataset", "InMemory", "draft_schema", "open_dataset"]
 
 BatchRule: TypeAlias = Callable[[int, Schema], int]
 """Chooses the batch, in place of the dealing's, from the mean rows per agent and the schema."""

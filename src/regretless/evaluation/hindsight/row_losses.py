@@ -80,9 +80,13 @@ class HuberRows(SquaredRows):
         return (slopes * (errors - 0.5 * slopes))[0], slopes
 
     def bends(self, scores: Floats, targets: Floats) -> Floats:
+        return self.cautious_bends(scores, targets, 0.0)
+
+    def cautious_bends(self, scores: Floats, targets: Floats, caution: float) -> Floats:
         # A trace of curvature on the straight parts gives a direction when few rows are curved.
+        # At the end it must be fainter, or the proof's slopes pass delta there and are cut.
         ratios = np.maximum(np.abs(scores - targets) / self.delta, 1)
-        return np.where(ratios > 1, 1e-4 / ratios, 1.0)
+        return np.where(ratios > 1, (1e-4 if caution else 1e-9) / ratios, 1.0)
 
     def tangents(self, slopes: Floats, targets: Floats) -> tuple[Floats, Floats]:
         return super().tangents(np.clip(slopes, -self.delta, self.delta), targets)
