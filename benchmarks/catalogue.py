@@ -15,12 +15,22 @@ METHODS = (
     "gossip_adagrad",
 )
 _MODULES = {
-    "descent": ("ring", "regret", "regular", "dense", "star"),
+    "descent": ("ring", "regret", "measures", "regular", "dense", "star"),
     "methods": METHODS,
     "classifier": ("classifier",),
     "sweep": ("sweep",),
     "million": ("million",),
-    "commands": ("usage", "demo", "kdd", "kdd_tenfold", "news20"),
+    "commands": (
+        "usage",
+        "demo",
+        "kdd",
+        "predict",
+        "kdd",
+        "kdd_tenfold",
+        "auto_tenfold",
+        "news20",
+        "california",
+    ),
     "scripts": ("mpi", "nodes"),
 }
 WORKS = {name: f"benchmarks.works.{module}" for module, names in _MODULES.items() for name in names}

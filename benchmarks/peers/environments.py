@@ -59,6 +59,11 @@ def call_peer(sheet, peer, **arrays):
             return got["result"]
 
 
+def vowpal_wabbit():
+    """Return the words that start its command."""
+    return _prepared(_COMMON), "-m", "vowpalwabbit"
+
+
 def _prepared(environment):
     folder = BUILD / environment.folder
     python, stamp = folder / "bin" / "python", folder / "pins.txt"

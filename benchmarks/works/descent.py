@@ -71,7 +71,7 @@ def _on_ring(sheet, measures=()):
 def ring(sheet):
     race = _on_ring(sheet)
     race.against_numpy(5)
-    race.against_c(3)
+    race.against_c(2)
     race.against_peer("tvopt", 300, rounds=sheet.size(500, 20))
     race.against_peer("decent-bench", rounds=sheet.size(300, 20))
     race.against_peer("disropt", rounds=sheet.size(300, 20), method=rl.Diffusion)
@@ -85,6 +85,15 @@ def regret(sheet):
     curves = race.result.curves
     sheet.agree("NumPy", curve[curves["round"] - 1], curves["regret"])
     sheet.faster_than("NumPy", 3)
+
+
+def measures(sheet):
+    race = _on_ring(sheet)
+    sheet.title = sheet.title.replace("nothing", "all that is measured by default, and nothing")
+    call = partial(race.run, rl.GradientDescent, measures=None)
+    sheet.time("regretless, measured", call, race.targets.size)
+    slowing = sheet.rate("regretless") / sheet.rate("regretless, measured")
+    sheet.target("time over the run without measures", slowing, "≤", 4)
 
 
 def regular(sheet):

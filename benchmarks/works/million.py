@@ -17,6 +17,6 @@ def million(sheet):
     sheet.record(side, small.figures()["runs"][1:], few * rounds)
     sheet.notes.append("the large run's time includes compiling, and the small one's does not")
     sheet.figures["error of the model, relative to the start"] = figures["error"]
-    sheet.target("seconds", large.seconds, "<", 90)
+    sheet.target("seconds", large.seconds, "<", 33)
     sheet.target("GB", large.gigabytes, "<", 4)
     sheet.within(side, 3)

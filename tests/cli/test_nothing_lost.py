@@ -15,6 +15,7 @@ import pytest
 import regretless as rl
 
 SOLD = ("--ignore", "price", "--site", "shop", "--drop", "0.2", "--set", "delay=2")
+PASSES = ("--passes", "2")
 SAMPLES = Path(__file__).parent / "format-1"
 OUTPUTS = ("model.npz", "summary.json", "curves.csv", "report.html")
 
@@ -38,6 +39,7 @@ def hurried(folder, *arguments, pause=0.0):
             "learn",
             "shops.csv",
             *SOLD,
+            *PASSES,
             *arguments,
         ],
         cwd=folder,
@@ -73,7 +75,7 @@ def test_resuming_after_a_kill_and_a_ctrl_c_gives_the_same_files(command, shops,
     stop_in("network", hurried(tmp_path, "--out", "out", pause=0.1), checkpoint, signal.SIGKILL)
     assert not (tmp_path / "out/model.npz").exists()
 
-    again = ["learn", "shops.csv", *SOLD, "--out", "out"]
+    again = ["learn", "shops.csv", *SOLD, *PASSES, "--out", "out"]
     assert "add --resume" in command(*again).err
     assert "--batch was absent and is now 2" in command(*again, "--resume", "--batch", 2).err
     original = shops.read_text()

@@ -55,7 +55,11 @@ def test_a_flip_in_later_files_is_followed(settled):
 def test_the_score_is_that_of_predicting_each_round_before_learning_it():
     table = pl.concat([stream(300, 0), stream(150, 1, sign=-1)])
     x, y, sites = table[:, :5].to_numpy(), table["y"].to_numpy(), table["site"].to_numpy()
-    network, right = rl.NetworkClassifier().fit(x[:300], y[:300], sites[:300]), []
+    # The default penalty would change with the number of rows that a call has seen.
+    network, right = (
+        rl.NetworkClassifier(settings={"l2": 0.003}).fit(x[:300], y[:300], sites[:300]),
+        [],
+    )
     later = x[300:], (y[300:] == "up").astype(int), sites[300:]
     summary = rl.learn(later, from_model=network.model_, passes=1, holdout=0, compare=False).summary
     for rows in np.split(np.arange(300, 450), 50):

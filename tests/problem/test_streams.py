@@ -69,3 +69,29 @@ def test_generated_rows_do_not_depend_on_how_many_agents_are_made_at_once():
     np.testing.assert_array_equal(everyone["agent"][1], np.arange(9001))
     for name, part in few.items():
         np.testing.assert_array_equal(np.asarray(everyone[name])[:, some], part)
+
+
+@pytest.mark.parametrize(
+    "sample",
+    [
+        lambda key: jax.random.normal(jax.random.fold_in(key, 7), (2, 3)),
+        lambda key: jax.vmap(lambda k: jax.random.uniform(k, (2,), "float32"))(
+            jax.random.split(key, 3)
+        ),
+        lambda key: jax.random.poisson(key, 3.0),
+        pytest.param(lambda key: jax.random.gamma(key, 0.7), marks=pytest.mark.extended),
+        pytest.param(lambda key: jax.random.permutation(key, 5), marks=pytest.mark.extended),
+        pytest.param(
+            lambda key: jax.vmap(
+                lambda n: jax.random.bits(jax.random.fold_in(key, n), (), "uint8")
+            )(np.arange(3)),
+            marks=pytest.mark.extended,
+        ),
+    ],
+)
+def test_many_agents_draw_what_jaxs_own_generator_gives_a_few(sample):
+    stream = rl.GeneratedStream(lambda draw: sample(draw.key), agents=4099, rounds=2, seed=3)
+    few = np.array([0, 17, 4098])
+    np.testing.assert_allclose(
+        np.asarray(stream.chunk(0, 2))[:, few], stream.chunk(0, 2, few), rtol=1e-13
+    )

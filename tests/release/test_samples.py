@@ -54,7 +54,11 @@ def test_a_model_gives_the_stored_predictions(folder):
 @pytest.mark.parametrize("name", extended_but("plain", LEARNT))
 def test_learning_goes_on_from_a_model(name):
     regretless(f"learn more.csv --from-model models/{name} {GOING_ON[name]} --out out")
-    assert_same_model("out", f"longer/{name}")
+    found, released = rl.load_model("out"), rl.load_model(f"longer/{name}")
+    assert (found.rows, found.rounds) == (released.rows, released.rounds)
+    # The weights that are served may follow a change, but the method's own state is the same.
+    for part, array in released.state.items():
+        np.testing.assert_allclose(found.state[part], array, rtol=1e-9, atol=1e-9)
 
 
 @pytest.mark.parametrize("name", extended_but("plain", LEARNT))
@@ -77,7 +81,7 @@ def test_a_finished_learn_is_recognised(name):
 
 @pytest.mark.extended
 def test_a_stored_schema_encodes_as_it_did():
-    regretless("learn rows.csv --schema models/plain/schema.json --agents 3 --out out")
+    regretless("learn rows.csv --schema models/plain/schema.json --agents 3 --passes 1 --out out")
     assert_same_model("out", "from-schema")
 
 

@@ -1,16 +1,14 @@
 """The `regretless` command. Heavy imports wait inside each command, so `--help` is quick."""
 
-import os
 import sys
 import warnings
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from regretless import __version__
 from regretless.base.memory import as_expected
-from regretless.cli import algorithms, learn, node, predict, reproduce, run, schema
+from regretless.cli import algorithms, learn, node, predict, process, reproduce, run, schema
 from regretless.cli.ranks import as_rank
 from regretless.cli.terminal import configure_output, printable, warn
 
@@ -31,7 +29,7 @@ for command in (
     algorithms.algorithms,
     run.run,
     reproduce.reproduce,
-    *getattr(node, "COMMANDS", (node.cluster, node.node)),
+    *node.COMMANDS,
 ):
     app.command()(command)
 
@@ -49,12 +47,15 @@ def _options(
     ] = False,
 ) -> None:
     """Agents on a network learn one model from their own data, talking only to neighbours."""
-    _cache_compiled_code()
+    process.cache_compiled_code()
 
 
 def main() -> None:
     warnings.showwarning = lambda message, *_, **__: warn(str(message))
     configure_output(errors="backslashreplace")
+    process.collect_garbage_seldom()
+    if sys.argv[1:2] == ["learn"]:
+        process.reuse_freed_memory()
     try:
         with as_rank(shared=any(name in _SHARED_BY_RANKS for name in sys.argv[1:2])):
             app(prog_name="regretless")
@@ -64,14 +65,3 @@ def main() -> None:
             raise
         print(f"error: {printable(str(expected))}", file=sys.stderr)
         sys.exit(2)
-
-
-def _cache_compiled_code() -> None:
-    """Turn on JAX's disk cache, unless the user has set it up or there is nowhere to put it."""
-    try:
-        folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "regretless"
-        folder.mkdir(parents=True, exist_ok=True)
-    except (OSError, RuntimeError):
-        return
-    os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(folder))
-    os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.05")

@@ -1,7 +1,7 @@
 """The main job: learn from rows, and say whether cooperating was worth it."""
 
 import dataclasses
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from regretless.base.background import in_background
 from regretless.base.errors import DivergedError, InputError
 from regretless.base.files import digest
 from regretless.base.output_folder import OutputFolder
@@ -26,10 +27,17 @@ from regretless.learning.preparation import (
     Job,
     Listener,
     opened,
+    plan_of,
     setup_of,
 )
 from regretless.learning.result import LearnResult
-from regretless.learning.rivals import Rivals, linear_rivals, neural_rivals, one_pass_alone
+from regretless.learning.rivals import (
+    Rivals,
+    fits_alone,
+    linear_rivals,
+    neural_rivals,
+    one_pass_alone,
+)
 from regretless.learning.stages import Stages
 from regretless.learning.summary import comparisons, summary_of
 from regretless.learning.training import LINEAR, Trained, neural_obstacle
@@ -40,6 +48,7 @@ from regretless.runtime.mpi.process_group import joined
 from regretless.runtime.process_group import ProcessGroup
 
 _POOLED_TOLERANCE = 1e-4
+_LONG_MODEL = 100_000
 
 
 def carry_out(
@@ -138,10 +147,15 @@ def _learn(
             pooled = context.found["optimum"] = _pooled_optimum(context, stages)
             stages.recorders[LINEAR] = Recorder(context, ["regret", "disagreement"])
 
-    model, trained = fit(job, dataset, linear, stages, observe)
-    learner, traffic = trained.chosen, stages.traffic()
-    served = _test_then_train(learner)
-    rivals = _rivals(job, dataset, trained, pooled, stages) if job.compare else None
+    with ExitStack() as stack:
+        fits = fits_alone(dataset.schema, plan_of(job, dataset))
+        alone: Callable[[], list[Any]] = partial(list, fits)
+        if job.compare and job.model == "linear" and stages.group.collects:
+            alone = stack.enter_context(in_background(fits))
+        model, trained = fit(job, dataset, linear, stages, observe)
+        learner, traffic = trained.chosen, stages.traffic()
+        served = _test_then_train(learner)
+        rivals = _rivals(job, dataset, trained, pooled, alone, stages) if job.compare else None
     if not stages.group.collects:
         return None
     curves = stages.recorders[learner.name].curves()
@@ -172,9 +186,8 @@ def _pooled_optimum(context: RunContext, stages: Stages) -> Optimum:
 
     def solve() -> dict[str, Any]:
         stages.progress("pooled", 0, None)
-        found = hindsight_optimum(
-            context.problem, team=context.data_group, tolerance=_POOLED_TOLERANCE
-        )
+        tolerance = _POOLED_TOLERANCE * (10 if context.problem.size > _LONG_MODEL else 1)
+        found = hindsight_optimum(context.problem, team=context.data_group, tolerance=tolerance)
         return {"x": found.x, "value": found.value, "gap": found.gap}
 
     found = stages.once("pooled", solve)
@@ -191,7 +204,12 @@ def _test_then_train(learner: Learner) -> dict[str, Any] | None:
 
 
 def _rivals(
-    job: Job, dataset: Dataset, trained: Trained, pooled: Optimum | None, stages: Stages
+    job: Job,
+    dataset: Dataset,
+    trained: Trained,
+    pooled: Optimum | None,
+    alone: Callable[[], list[Any]],
+    stages: Stages,
 ) -> Rivals | None:
     # Agents that never talk reveal nothing, so they need no noise.
     solo, learner = setup_of(job, dataset, job.settings.without_privacy()), trained.chosen
@@ -201,7 +219,7 @@ def _rivals(
     assert pooled is not None
     stages.progress("fitting", 0, None)
     return (
-        linear_rivals(dataset.schema, learner.plan, one_pass, pooled.x)
+        linear_rivals(dataset.schema, learner.plan, one_pass, pooled.x, alone)
         if stages.group.collects
         else None
     )

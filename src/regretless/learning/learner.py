@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from regretless.algorithms.gossip_adagrad import GossipAdaGrad
 from regretless.base.arrays import Floats, Ints
 from regretless.base.precision import in_float64
 from regretless.data.rounds.passes import Passes, SiteRows, site_rows
@@ -36,6 +37,9 @@ _FEWEST_ROUNDS = 100
 _LONG_PASS = 1000
 _LEAST_GAIN = 0.001
 """Of the validation loss, as a share of the loss of knowing nothing."""
+_CHEAP_UPDATES = 1e7
+"""Passes of a linear model that update more weights than this must gain more, in proportion."""
+_LARGE_STATE = 2**22
 _VALIDATION_BYTES = 128 * 2**20
 _SITE_BYTES = 64 * 2**20
 _SHORT_CHUNK = 64
@@ -56,6 +60,8 @@ class TrainingPlan:
     streaming: bool
     """Whether a model is served and scored during the first pass, and follows a change."""
     continuing: bool = False
+    alike: bool = False
+    """Whether rows were dealt to the agents at random."""
     seed: int = 0
     unit: int = 1
     """The validation rows begin after a multiple of this many rounds."""
@@ -95,7 +101,7 @@ class Learner:
     ) -> None:
         self.name, self.predictor, self.plan = name, predictor, plan
         self._stages, self._merged = stages, merged
-        self._dtype = "float32" if predictor.width else "float64"
+        self._dtype = "float32" if predictor.width else dtype_of(setup)
         if merged > 1:
             rows = Passes(plan.stream, rounds=plan.rounds, merged=merged)
             setup = replace(setup, problem=with_stream(setup.problem, rows))
@@ -135,7 +141,8 @@ class Learner:
         """Make further passes over the rows before the boundary, while validation improves."""
         agents = self._from(self._stages.kept(f"{self.name}/fork"), self._boundary)
         agents = self._on_passes(agents, self.plan.boundary, _MOST_PASSES - 1, seed=1)
-        best, level, stale = math.inf, math.inf, 0
+        best, level, stale, before = math.inf, math.inf, 0, 1
+        weights = 0 if self.predictor.width else self.predictor.size * self.setup.network.agents
         for passes in self._checks():
             until = (passes - 1) * self._boundary
             if until:
@@ -147,7 +154,8 @@ class Learner:
             if loss < best or early:
                 best, self._best = loss, passes
                 self._keep_if_at(until, "best", agents)
-            gained = early or loss < level - _LEAST_GAIN * ignorant
+            dearness = max(weights * (passes - before) * self._boundary / _CHEAP_UPDATES, 1)
+            gained, before = early or loss < level - _LEAST_GAIN * dearness * ignorant, passes
             level, stale = (loss, 0) if gained else (level, stale + 1)
             if stale == (1 if self._boundary >= _LONG_PASS else 2):
                 break
@@ -310,6 +318,13 @@ class Learner:
         fit = partial(fit_site, self.plan.task, self.predictor, ordered=self.plan.ordered)
         earlier = self._best_models if self.validation_losses else models
         return np.array(list(map(fit, self.rows(0, rounds), models, earlier)))
+
+
+def dtype_of(linear: Setup) -> str:
+    """A large state is limited by the speed of memory, so the default method halves it."""
+    large = linear.problem.size * linear.network.agents >= _LARGE_STATE
+    is_plain = type(linear.algorithm) is GossipAdaGrad and linear.privacy is None
+    return "float32" if large and is_plain else "float64"
 
 
 def losses_of(task: str, predictor: Predictor, models: Floats, sites: Any) -> Floats:

@@ -9,16 +9,17 @@ from regretless.base import defaults
 from regretless.base.errors import InputError
 from regretless.data.columns.schema import Schema
 from regretless.data.formats.options import Dealing, ReadOptions
-from regretless.data.rounds.dataset import Arrival, Dataset, Order, open_dataset
+from regretless.data.rounds.dataset import Arrival, BatchRule, Dataset, Order, open_dataset
 from regretless.learning import continuing, setup
 from regretless.learning.learner import TrainingPlan
 from regretless.learning.model import Model
 from regretless.learning.settings import LearnSettings
 from regretless.learning.sources import as_sources
 from regretless.learning.stages import Progress
+from regretless.privacy.rows import RowPrivacy
 from regretless.runs.networks import is_family
 from regretless.runs.setup import Setup
-from regretless.runs.supervised import noisy_batch
+from regretless.runs.supervised import noisy_batch, sparse_batch
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,7 +74,7 @@ def opened(job: Job, listener: Listener) -> Dataset:
         test=None if job.test is None else as_sources(job.test),
         schema=job.schema if job.earlier is None else job.earlier.schema,
         private=privacy is not None,
-        batch_rule=partial(noisy_batch, privacy) if privacy and job.batch is None else None,
+        batch_rule=_batch_rule(job, privacy),
         order=_order(job),
     )
     if job.earlier is not None and dataset.schema.labels != job.earlier.schema.labels:
@@ -84,6 +85,14 @@ def opened(job: Job, listener: Listener) -> Dataset:
     for warning in dataset.warnings:
         listener.warning(warning)
     return dataset
+
+
+def _batch_rule(job: Job, privacy: RowPrivacy | None) -> BatchRule | None:
+    if job.batch is not None:
+        return None
+    if privacy is not None:
+        return partial(noisy_batch, privacy)
+    return None if job.reading.as_released else sparse_batch
 
 
 def _order(job: Job) -> Order:
@@ -106,6 +115,7 @@ def plan_of(job: Job, dataset: Dataset) -> TrainingPlan:
         ordered=ordered,
         streaming=(ordered or continuing) and not (restricted or job.reading.as_released),
         continuing=continuing,
+        alike=not _has_sites(job) and job.split == "random",
         seed=job.settings.seed or 0,
     )
 

@@ -185,7 +185,8 @@ def learn(
         drop: the chance that a message is lost.
         algorithm: a method's name.
         loss: `logistic`, `hinge`, `softmax`, `squared` or `huber`.
-        batch: rows for each agent and round.
+        batch: rows for each agent and round: by default 1, or more of wide sparse rows or
+            under privacy.
         compress: how to shrink messages: `int4`, `int8` or `top:SHARE`.
         robust: defend against neighbours that lie.
         settings: any other settings, as `--set` takes them.

@@ -1,6 +1,8 @@
 """What a network is compared with: each site on its own, all rows pooled, and the mean."""
 
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,12 +10,12 @@ import numpy as np
 from regretless.base.arrays import Floats
 from regretless.base.errors import DivergedError
 from regretless.data.columns.schema import Schema
-from regretless.data.rounds.passes import site_rows
+from regretless.data.rounds.passes import SiteRows, site_rows
 from regretless.learning.continuing import models_of
 from regretless.learning.drift import without_wrappers
-from regretless.learning.learner import Learner, TrainingPlan, losses_of
+from regretless.learning.learner import Learner, TrainingPlan, dtype_of, losses_of
 from regretless.learning.predictor import Predictor
-from regretless.learning.site_fit import fit_site
+from regretless.learning.site_fit import AlikeSites, fit_site
 from regretless.learning.stages import Stages
 from regretless.learning.training import neural_learner, searched
 from regretless.network import graphs
@@ -47,7 +49,7 @@ def one_pass_alone(solo: Setup, stages: Stages) -> Floats | None:
         network=Network.isolated(solo.network.agents),
         algorithm=without_wrappers(solo.algorithm),
     )
-    agents = stages.simulation(setup, "float64")
+    agents = stages.simulation(setup, dtype_of(setup))
     try:
         stages.play("alone", agents, setup.problem.stream.rounds, chunk_length(agents, False))
     except DivergedError:
@@ -56,21 +58,37 @@ def one_pass_alone(solo: Setup, stages: Stages) -> Floats | None:
     return models
 
 
-def linear_rivals(
-    schema: Schema, plan: TrainingPlan, one_pass: Floats | None, pooled: Floats
-) -> Rivals:
-    predictor, alone, for_sites, sums = Predictor.linear(schema), [], [], []
+def _rows_of_sites(plan: TrainingPlan) -> Iterator[SiteRows]:
     everyone = np.arange(plan.stream.agents)
-    for rows in site_rows(plan.stream, everyone, 0, plan.rounds, most_bytes=_SITE_BYTES):
-        alone.append(fit_site(plan.task, predictor, rows, None, ordered=plan.ordered))
-        if plan.own_parts:
-            for_sites.append(fit_site(plan.task, predictor, rows, pooled, ordered=plan.ordered))
-        sums.append(_target_sums(schema, rows.targets))
+    return site_rows(plan.stream, everyone, 0, plan.rounds, most_bytes=_SITE_BYTES)
+
+
+def fits_alone(schema: Schema, plan: TrainingPlan) -> Iterator[tuple[Floats, Floats]]:
+    """Yield each site's best linear fit, and its target sums."""
+    fit = partial(fit_site, plan.task, Predictor.linear(schema), shared=None, ordered=plan.ordered)
+    fitter = AlikeSites(plan.task, Predictor.linear(schema), fit) if plan.alike else fit
+    for rows in _rows_of_sites(plan):
+        yield fitter(rows), _target_sums(schema, rows.targets)
+
+
+def linear_rivals(
+    schema: Schema,
+    plan: TrainingPlan,
+    one_pass: Floats | None,
+    pooled: Floats,
+    alone: Callable[[], Iterable[tuple[Floats, Floats]]],
+) -> Rivals:
+    """`alone` gives what `fits_alone` yields."""
+    for_sites = [
+        fit_site(plan.task, Predictor.linear(schema), rows, pooled, ordered=plan.ordered)
+        for rows in (_rows_of_sites(plan) if plan.own_parts else ())
+    ]
+    fits, sums = zip(*alone(), strict=True)
     return Rivals(
         one_pass_alone=one_pass,
-        fitted_alone=np.array(alone),
+        fitted_alone=np.array(fits),
         pooled=pooled[None],
-        pooled_for_sites=np.array(for_sites or [pooled]),
+        pooled_for_sites=np.array(for_sites) if for_sites else pooled[None],
         target_sums=np.array(sums),
     )
 

@@ -136,7 +136,7 @@ class Site:
     def _private_batch(self) -> int | None:
         if (noise := setup.privacy_of(self.settings)) is None:
             return None
-        return noisy_batch(noise, math.ceil(self.learning.rows / len(self.members)), self.schema)
+        return noisy_batch(noise, self.learning.rows, len(self.members), self.schema)
 
     def neighbours_of(self, node: int) -> list[int]:
         """Return those that a node hears or is heard by: it keeps step with both."""

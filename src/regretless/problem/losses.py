@@ -13,7 +13,7 @@ from jax import Array
 from regretless.base.arrays import Floats, Tree
 from regretless.base.errors import InputError, require_count, require_non_negative, require_positive
 from regretless.base.settings import Settings
-from regretless.problem.rows import Rows, SparseFeatures
+from regretless.problem.rows import Entries, Rows, SparseFeatures
 from regretless.problem.structure import Structure
 
 
@@ -127,17 +127,26 @@ class LinearLoss(Loss):
     def check_targets(self, targets: Floats) -> None:
         """Refuse targets that this loss cannot read."""
 
-    def scores(self, x: Array, features: Array | SparseFeatures) -> Array:
+    def scores(self, x: Array, features: Array | SparseFeatures | Entries) -> Array:
         """Return the scores of a batch, [batch, outputs]."""
         weights = jnp.asarray(x).reshape(self.outputs, -1)
+        if isinstance(features, Entries):
+            terms = weights[:, features.indices] * features.values
+            return jax.ops.segment_sum(terms.T, features.rows, len(features.batch))
         if isinstance(features, SparseFeatures):
             return jnp.sum(weights[:, features.indices] * features.values, axis=-1).T
         if self._fuses(features):
             return jnp.sum(features[:, None, :] * weights, axis=-1)
         return features @ weights.T
 
-    def combine(self, slopes: Array, features: Array | SparseFeatures, size: int) -> Array:
+    def combine(
+        self, slopes: Array, features: Array | SparseFeatures | Entries, size: int
+    ) -> Array:
         """Return Σ over rows of slope ⊗ features: the transpose of `scores`, of length `size`."""
+        if isinstance(features, Entries):
+            empty = jnp.zeros((self.outputs, size // self.outputs), slopes.dtype)
+            terms = slopes[features.rows].T * features.values
+            return empty.at[:, features.indices].add(terms).ravel()
         if isinstance(features, SparseFeatures):
             empty = jnp.zeros((self.outputs, size // self.outputs), slopes.dtype)
             terms = slopes.T[:, :, None] * features.values

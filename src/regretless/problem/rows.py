@@ -1,6 +1,9 @@
 """Batches of labelled rows: the data that the built-in losses read."""
 
+import math
 from typing import Any, NamedTuple
+
+import numpy as np
 
 
 class SparseFeatures(NamedTuple):
@@ -29,3 +32,32 @@ class Rows(NamedTuple):
     features: Any
     targets: Any
     mask: Any = None
+
+
+class Entries(NamedTuple):
+    """A whole batch's non-zero features in one list, so that no row is padded to the widest."""
+
+    rows: Any
+    """int32, [..., entries]: each one's row in the batch."""
+    indices: Any
+    values: Any
+    batch: Any
+    """[..., batch, 0]: it gives only the size of the batch."""
+
+
+def listed(features: SparseFeatures) -> Entries:
+    """Turn NumPy's [rounds, agents, batch, width] into entries, padded to a power of two."""
+    *front, batch, width = features.values.shape
+    cells = np.flatnonzero(features.values)
+    owners, rows = np.divmod(cells // width, batch)
+    counts = np.bincount(owners, minlength=math.prod(front))
+    room = 2 ** int(max(counts.max(), 64)).bit_length()
+    places = np.arange(len(cells)) - np.repeat(np.cumsum(counts) - counts, counts)
+
+    def packed(values: Any) -> Any:
+        whole = np.zeros((len(counts), room), values.dtype)
+        whole[owners, places] = values
+        return whole.reshape(*front, room)
+
+    parts = rows.astype(np.int32), *(part.ravel()[cells] for part in features)
+    return Entries._make([*map(packed, parts), np.zeros((*front, batch, 0))])

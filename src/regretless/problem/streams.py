@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -16,6 +17,7 @@ from regretless.base.compiling import Compiled
 from regretless.base.errors import InputError, require_count
 from regretless.base.precision import in_float64, is_float
 from regretless.base.randomness import key_for, keys_by_agent
+from regretless.base.threefry import fused
 from regretless.base.user_code import Versioned, version_of
 from regretless.problem.checks import traced_shapes
 from regretless.problem.rows import Rows, SparseFeatures
@@ -270,7 +272,7 @@ class GeneratedStream(Stream):
 
 
 _AGENTS_AT_ONCE = 4096
-"""JAX's generator passes over its arrays many times, and is twice as fast while they are cached."""
+"""A generator passes over its arrays many times, and is twice as fast while they are cached."""
 
 
 def _generate_chunk(
@@ -283,8 +285,11 @@ def _generate_chunk(
         return data
 
     def some_agents(t: Array, chosen: Array) -> Tree:
-        keys = keys_by_agent(key_for(seed, "data", t), chosen)
-        return jax.vmap(one_agent, in_axes=(0, None, 0))(keys, t, chosen)
+        key, everyone = key_for(seed, "data", t), jax.vmap(one_agent, in_axes=(0, None, 0))
+        if len(agents) > _AGENTS_AT_ONCE:
+            with suppress(NotImplementedError, TypeError, ValueError):  # It needs JAX's own keys.
+                return everyone(keys_by_agent(fused(key), chosen), t, chosen)
+        return everyone(keys_by_agent(key, chosen), t, chosen)
 
     rounds = start + 1 + jnp.arange(count)
     if len(agents) <= _AGENTS_AT_ONCE:

@@ -24,6 +24,8 @@ TASK_LOSSES = {
 }
 _LARGEST_STATE = 2**28
 """Weights over all agents: 2 GiB for each copy that a method keeps."""
+_WEIGHTS_IN_A_PASS = 100_000_000
+_LARGEST_SPARSE_BATCH, _FEWEST_SPARSE_ROUNDS = 256, 20
 _MOST_SCORES_AT_ONCE = 4_000_000
 
 
@@ -74,10 +76,22 @@ def table_task(
     )
 
 
-def noisy_batch(privacy: RowPrivacy, rows_per_agent: int, schema: Schema) -> int:
+def _weights(schema: Schema) -> int:
+    return schema.features * (len(schema.labels) if schema.task == "multiclass" else 1)
+
+
+def noisy_batch(privacy: RowPrivacy, rows: int, agents: int, schema: Schema) -> int:
     """Return the batch of a private run on a table."""
-    outputs = len(schema.labels) if schema.task == "multiclass" else 1
-    return private_batch(rows_per_agent, schema.features * outputs, privacy)
+    return private_batch(-(-rows // agents), _weights(schema), privacy)
+
+
+def sparse_batch(rows: int, agents: int, schema: Schema) -> int:
+    """A sparse row costs its non-zeros, but an exchange costs every weight: let rows share one."""
+    if not schema.sparse:
+        return 1
+    wanted = min(rows * _weights(schema) // _WEIGHTS_IN_A_PASS + 1, _LARGEST_SPARSE_BATCH)
+    each = -(-rows // agents)
+    return -(-each // max(-(-each // wanted), _FEWEST_SPARSE_ROUNDS))
 
 
 def row_energy(schema: Schema) -> float:

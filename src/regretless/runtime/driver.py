@@ -7,7 +7,7 @@ import numpy as np
 
 from regretless.base.arrays import Tree
 from regretless.base.errors import require_count
-from regretless.problem.rows import Rows, SparseFeatures
+from regretless.problem.rows import Rows, SparseFeatures, listed
 from regretless.problem.stream import Stream
 from regretless.problem.streams import ArrayStream
 from regretless.runtime.observer import Observer, Trace
@@ -61,8 +61,13 @@ def drive(
         rows = stream.chunk(start, length, simulation.readers)
         if rows is None:
             return None, None, 0
+        count = len(jax.tree.leaves(rows)[0])
+        if simulation.reads_entries(rows):
+            features = listed(jax.tree.map(np.asarray, rows.features))
+            shown = simulation.prepared(rows, length) if keep_decisions else rows
+            return simulation.prepared(rows._replace(features=features), length), shown, count
         data = (simulation.in_place if in_place else simulation.prepared)(rows, length)
-        return data, rows if in_place else data, len(jax.tree.leaves(rows)[0])
+        return data, rows if in_place else data, count
 
     data, shown, count = read(simulation.played)
     while count:

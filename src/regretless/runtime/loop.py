@@ -155,8 +155,9 @@ def play_round(plan: Plan, carry: Carry, t: Array, data: Tree) -> tuple[Carry, A
     """Reveal round t's data to the agents. Return what follows, and the round's traffic."""
     counters = RoundCounters(carry.memory)
     state = _updated(plan, carry.state, counters, t, data)
-    traffic = jnp.asarray([counters.counts[name] for name in TRAFFIC], jnp.int64)
-    return Carry(state, tuple(counters.memory)), traffic
+    counts = [counters.counts[name] for name in TRAFFIC]
+    arrays = np if all(isinstance(count, int) for count in counts) else jnp
+    return Carry(state, tuple(counters.memory)), arrays.asarray(counts, jnp.int64)
 
 
 def play_chunk(
@@ -168,6 +169,8 @@ def play_chunk(
     """
     length = len(jax.tree.leaves(data, _is_window)[0])
 
+    constant: list[Any] = []
+
     def one_round(index: Array, loop: Tree) -> Tree:
         carry, decisions, traffic = loop
         if keep_decisions:
@@ -177,6 +180,10 @@ def play_chunk(
                 played_in(plan, carry.state, start + index + 1),
             )
         carry, sent = play_round(plan, carry, start + index + 1, round_of(data, index))
+        if isinstance(sent, np.ndarray):
+            # Traffic that never varies is filled in afterwards, which saves a kernel a round.
+            constant.append(sent)
+            return carry, decisions, traffic
         return carry, decisions, _put(traffic, sent, index)
 
     decisions = jax.tree.map(
@@ -185,6 +192,8 @@ def play_chunk(
     )
     traffic = jnp.zeros((length, len(TRAFFIC)), jnp.int64)
     carry, decisions, traffic = jax.lax.fori_loop(0, count, one_round, (carry, decisions, traffic))
+    if constant:
+        traffic = (jnp.arange(length) < count)[:, None] * constant[-1]
     checks = [~broken.any() for broken in broken_entries(plan, carry.state)]
     return Played(carry, decisions, traffic, jnp.stack(checks).all())
 

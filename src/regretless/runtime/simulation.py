@@ -16,8 +16,9 @@ from regretless.base.user_code import reading_code_once
 from regretless.network.local_graph import local_graph
 from regretless.network.network import Network
 from regretless.privacy.guard import Guard, Privacy, Usage
-from regretless.problem.losses import LinearLoss
+from regretless.problem.losses import LOSSES, LinearLoss
 from regretless.problem.problem import BaseProblem
+from regretless.problem.rows import Rows, SparseFeatures
 from regretless.runtime import loop
 from regretless.runtime.loop import Carry, DryRun, Plan, Played, Traits
 from regretless.runtime.process_group import ProcessGroup
@@ -28,6 +29,7 @@ compiled_chunk = Compiled(loop.play_chunk, "keep_decisions")
 _compiled_first_state = Compiled(loop.first_state)
 _compiled_played_in = Compiled(loop.played_in)
 _MODERATE = 1e6
+_MANY_ROWS = 8
 
 
 class Simulation:
@@ -84,6 +86,7 @@ class Simulation:
         memory, found, state = loop.dry_run(plan, state, self.round_shapes)
         self._check_wrappers(found)
         self.usage = Usage(plan.algorithm, found.gradients, found.exchanges)
+        self._reads_rows = "reads rows" in found.facts
         self.keeps_sums = "keeps sums" in found.facts or algorithm.needs.every_message
         """Whether the method keeps a sum over the network, which a restart would spoil."""
         if privacy is not None:
@@ -200,6 +203,14 @@ class Simulation:
             return whole
 
         return jax.device_put(jax.tree.map(padded, cast_floats(chunk, self.dtype)))
+
+    def reads_entries(self, chunk: Tree) -> bool:
+        """Say whether a chunk's sparse rows are better listed, and only our losses read them."""
+        if not (isinstance(chunk, Rows) and isinstance(chunk.features, SparseFeatures)):
+            return False
+        loss = getattr(self.problem, "loss", None)
+        is_plain = self.privacy is None and self.problem.kind == "minimise" and not self._reads_rows
+        return is_plain and type(loss) in LOSSES.values() and chunk.targets.shape[-1] >= _MANY_ROWS
 
     def in_place(self, chunk: Tree, length: int) -> Tree:
         """Like `prepared`, for NumPy arrays that will not change. Only `begin` can read it."""

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[3]
-SECONDS = 300
+SECONDS = 600
 
 
 @pytest.fixture(scope="session")

@@ -205,6 +205,7 @@ class Round:
         """Each agent's data of this round. A private run refuses methods that read it."""
         if self._bandit is not None:
             self._require_visible("now.data")
+        self._counters.note("reads rows")
         return self._guard.readable(self._data)
 
     @property
@@ -258,6 +259,7 @@ class Round:
             InputError: under privacy, bandit feedback or gradient noise.
         """
         self._require_visible("now.solve")
+        self._counters.note("reads rows")
         if self.problem.gradient_noise or self.problem.kind == "shared":
             raise InputError("now.solve needs a loss for each agent, without gradient_noise")
         loss, problem = self._objective("now.solve"), self.problem

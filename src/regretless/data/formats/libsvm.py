@@ -1,9 +1,9 @@
 """LIBSVM files: a label, then index:value pairs."""
 
-import io
 import re
 from collections.abc import Iterator, Sequence
 
+import numpy as np
 import polars as pl
 
 from regretless.base.errors import InputError
@@ -13,6 +13,7 @@ from regretless.data.formats.limits import MAX_FEATURE_INDEX
 from regretless.data.formats.ragged import Ragged
 
 _START = re.compile(rb"([^\s,;:]+\s+)?(qid:\d+\s+)?-?\d+:[^\s:;,]+(\s+\d+:\S+)*\s*")
+_PAIR = {"index": pl.Int32, "value": pl.Float64}
 _LONE_LABEL = re.compile(rb"[-+.\d]+")
 
 
@@ -46,7 +47,7 @@ def _split(row: bytes) -> tuple[str, bytes]:
     """Labels are split off: they keep their spelling, and rows to predict may have none."""
     label = row.split(None, 1)[0]
     label = b"" if b":" in label else label
-    return label.decode(), b"0 " + row[len(label) :].replace(b"\xc2\xa0", b" ")
+    return label.decode(), row[len(label) :].replace(b"\xc2\xa0", b" ")
 
 
 def _content(line: bytes) -> bytes:
@@ -65,24 +66,35 @@ def _block(origin: Origin, rows: Sequence[bytes]) -> Block:
 
 
 def _entries(rows: Sequence[bytes]) -> Ragged | None:
-    from sklearn.datasets import load_svmlight_file
-
+    """Return None unless every row is plain pairs in increasing order."""
+    counts, pairs = np.array([row.count(b":") for row in rows], np.int32), b" ".join(rows).split()
+    if not pairs:
+        return Ragged.empty(len(rows))
     try:
-        matrix, _ = load_svmlight_file(io.BytesIO(b"\n".join(rows)), zero_based=True)
-    except (ValueError, OverflowError):
+        table = pl.read_csv(
+            b"\n".join(pairs), has_header=False, separator=":", quote_char=None, schema=_PAIR
+        )
+    except pl.exceptions.PolarsError:
         return None
-    return Ragged.from_csr(matrix) if matrix.shape[1] <= MAX_FEATURE_INDEX + 1 else None
+    if not len(table) == len(pairs) == counts.sum() or any(table.null_count().row(0)):
+        return None
+    entries = Ragged(
+        counts, table["index"].to_numpy(writable=True), table["value"].to_numpy(writable=True)
+    )
+    in_order = (np.diff(entries.indices) > 0) | (np.diff(entries.owners()) > 0)
+    fits = entries.indices.min() >= 0 and entries.indices.max() <= MAX_FEATURE_INDEX
+    return entries if fits and in_order.all() else None
 
 
 def _in_order(row: bytes, place: str) -> bytes:
     """Sort a row's pairs by index, or say what is wrong with them."""
     pairs: dict[int, bytes] = {}
-    for pair in row.split()[1:]:
+    for pair in row.split():
         index, _, value = pair.partition(b":")
         if index == b"qid":
             continue
         try:
-            position, _ = int(index), float(value)
+            position, number = int(index), float(value)
         except ValueError:
             position = -1
         if position < 0:
@@ -93,5 +105,5 @@ def _in_order(row: bytes, place: str) -> bytes:
             )
         if position in pairs:
             raise InputError(f"{place}: feature index {position} appears twice")
-        pairs[position] = pair
-    return b" ".join([b"0", *(pairs[position] for position in sorted(pairs))])
+        pairs[position] = f"{position}:{number!r}".encode()
+    return b" ".join(pairs[position] for position in sorted(pairs))

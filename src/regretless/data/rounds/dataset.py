@@ -26,8 +26,8 @@ from regretless.data.formats.readers import Source, Sources, find_sources
 from regretless.data.rounds import dealing as deals
 from regretless.data.rounds.store import Placed, StoredStream
 
-BatchRule: TypeAlias = Callable[[int, Schema], int]
-"""Chooses the batch, in place of the dealing's, from the mean rows per agent and the schema."""
+BatchRule: TypeAlias = Callable[[int, int, Schema], int]
+"""Chooses the batch, in place of the dealing's, from the rows, the agents and the schema."""
 Order: TypeAlias = "Literal['file', 'spread'] | Arrival"
 """Whether sites' rows without a time keep their order, or are shuffled and spread evenly."""
 
@@ -130,7 +130,7 @@ class Dataset:
         if private and (ingested.sites is not None or ticks is not None):
             listing.note("Each row's site and time are taken to be public, and are not protected.")
         if batch_rule is not None:
-            dealing = replace(dealing, batch=batch_rule(-(-self.rows // agents), self.schema))
+            dealing = replace(dealing, batch=batch_rule(self.rows, agents, self.schema))
         if (
             agents * dealing.batch * (1 if self.schema.sparse else self.schema.features)
             > MAX_ROUND_VALUES
@@ -176,7 +176,8 @@ class Dataset:
         self, ingested: Ingested, training: Any, ticks: Ints | None, dealing: Dealing, order: Order
     ) -> deals.Deal:
         ticks, agents = None if ticks is None else ticks[training], len(self.site_names)
-        batches = deals.Batches(dealing.batch, evened=not ingested.plan.options.as_released)
+        evened = order != "file" and not ingested.plan.options.as_released
+        batches = deals.Batches(dealing.batch, evened)
         if ingested.sites is not None:
             sites = ingested.sites[training]
             if order == "spread" and ticks is None:

@@ -84,6 +84,9 @@ class Passes(Stream):
         rows = self._rows.chunk(first, count, None if owners is None else np.array(owners))
         rows = rows._replace(mask=np.ones(rows.targets.shape)) if rows.mask is None else rows
         missing = [(0, last - first - count)]
+        if missing == [(0, 0)]:
+            whole: Rows = rows
+            return whole
         padded: Rows = jax.tree.map(
             lambda part: np.pad(part, missing + [(0, 0)] * (part.ndim - 1)), rows
         )

@@ -109,6 +109,13 @@ def learnt_otherwise():
     return named_leaves([(each.model.weights, each.curves) for each in outcomes])
 
 
+def learnt_by_sites():
+    features, labels = table()
+    rows = features, labels, np.arange(400) % 3
+    model = rl.learn(rows, model="neural", passes=2, drop=0.1, compare=False).model
+    return named_leaves([model.weights, model.own_parts.weights])
+
+
 def swept():
     methods = [rl.GradientDescent(0.05), rl.DualAveraging(0.05)]
     lossy = rl.graphs.ring(6).with_faults(drop=0.2)
@@ -147,10 +154,12 @@ def wrapped_runs():
     yield "own_boxes", run(coupled, links, BUILT_IN["coupled_primal_dual"]())
 
 
-def cases():
+def cases(every_method):
     measured = set()
     for name, method in BUILT_IN.items():
         needs = method().needs
+        if not every_method and name not in ON_THREE_RANKS:
+            continue
         measures = [] if needs.one_agent else None
         if needs.problem not in measured and not needs.one_agent:
             measured.add(needs.problem)
@@ -167,18 +176,19 @@ def cases():
     yield "generated", run(logistic, rl.graphs.complete(30), descent, scored=4)
     wide = least_squares(4, 3, features=40_000)
     yield "large_messages", run(wide, rl.graphs.ring(4), rl.Diffusion(1e-5), measures=[])
-    yield from wrapped_runs()
     yield "learn", learnt()
+    if not every_method:
+        return
+    yield from wrapped_runs()
+    yield "neural_sites", learnt_by_sites()
     yield "sparse_and_shared", learnt_otherwise()
     yield "experiment", swept()
 
 
-OTHERS = ["random_links", "mixed_types", "no_links", "generated", "large_messages"]
-OTHERS += ["learn", "sparse_and_shared", "experiment"]
-OTHERS += ["rounded", "repaired", "clipped", "trimmed", "bandit_with_own_steps", "triggered"]
-OTHERS += ["honest_scores", "own_boxes"]
+ON_THREE_RANKS = ["gossip_adagrad", "saddle_point", "push_sum_gradient_descent", "learn"]
+ON_THREE_RANKS += ["random_links", "mixed_types", "no_links", "generated", "large_messages"]
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", rl.SeededNoiseWarning)
-    for case, arrays in cases():
+    for case, arrays in cases(sys.argv[2] == "all"):
         np.savez(Path(sys.argv[1]) / f"{case}-{rl.mpi_rank()}.npz", **arrays)
