@@ -128,11 +128,13 @@ def main() -> None:
                 found = run_pair(data, schema, (0.04, 20e6), 90, compress=compress, **chosen)
                 print(json.dumps({"compress": compress} | found), flush=True)
             return
+        cases = []
         for by_label in (False, True):
             schema = write_table(data, options.rows or 30_011, by_label)
             for link in (None, (0.04, float("inf"))):
                 case = {"by_label": by_label, "round_trip": link[0] if link else 0}
-                print(json.dumps(case | run_pair(data, schema, link, 600, **chosen)), flush=True)
+                cases.append(case | run_pair(data, schema, link, 600, **chosen))
+        print(json.dumps({"cases": cases}))
 
 
 if __name__ == "__main__":

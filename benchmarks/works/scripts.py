@@ -35,10 +35,11 @@ def mpi(sheet):
 
 
 def nodes(sheet):
-    sheet.title = "two live nodes over mutual TLS on loopback"
-    rounds = sheet.size(100_000, 5000)
-    figures = sheet.figures = _figures("nodes.py", "zenoh", "--rounds", rounds)
-    rate, least = figures.pop("rounds_per_second"), figures.pop("target_rounds_per_second")
-    sheet.target("rounds a second", rate, "≥", least)
-    growth = figures["resident_mb_late"] / figures["resident_mb_early"]
-    sheet.target("late memory over early", growth, "≤", 1.02)
+    sheet.title = "two live nodes over mutual TLS, on loopback and with a round trip of 40 ms"
+    cases = _figures("nodes.py", "zenoh", "--rows", sheet.size(30_011, 503))["cases"]
+    for near, far in zip(cases[::2], cases[1::2], strict=True):
+        split = "split by label" if near["by_label"] else "alike"
+        sheet.figures[f"rows a second on loopback, {split}"] = near["rows_a_second"]
+        sheet.figures[f"accuracy on loopback, {split}"] = near["accuracy"]
+        sheet.target(f"rows a second, {split}", far["rows_a_second"], "≥", 2000)
+        sheet.target(f"points lost, {split}", 100 * (near["accuracy"] - far["accuracy"]), "≤", 0.5)

@@ -60,3 +60,15 @@ def test_auc_is_scikit_learns_and_its_interval_is_the_bootstraps():
 def test_rows_that_err_alike_in_time_widen_the_interval():
     errors = mean_of(np.repeat(np.random.default_rng(0).normal(size=30), 100))
     assert np.ptp(errors.interval(np.arange(3000))) > 9 * np.ptp(errors.interval())
+
+
+def test_long_sites_that_share_a_penalty_each_reach_their_own_optimum():
+    random, predictor = np.random.default_rng(1), Predictor(61, 1)
+    truth = random.normal(size=61) / 4
+    fitter = site_fit.AlikeSites("binary", predictor, afresh=None)
+    for _ in range(2):
+        x = np.column_stack([random.normal(size=(6007, 60)), np.ones(6007)])
+        labels = np.sign(x @ truth + random.logistic(size=6007))
+        found = fitter(SiteRows(x, labels))
+        theirs = LogisticRegression(C=1 / fitter._last[0], tol=1e-9).fit(x[:, :-1], labels)
+        np.testing.assert_allclose(found[:-1], theirs.coef_[0], atol=0.005)

@@ -53,7 +53,7 @@ def test_a_model_gives_the_stored_predictions(folder):
 
 @pytest.mark.parametrize("name", extended_but("plain", LEARNT))
 def test_learning_goes_on_from_a_model(name):
-    regretless(f"learn more.csv --from-model models/{name} {GOING_ON[name]} --out out")
+    regretless(f"learn more.csv --from-model models/{name} {GOING_ON[name]} --passes 1 --out out")
     found, released = rl.load_model("out"), rl.load_model(f"longer/{name}")
     assert (found.rows, found.rounds) == (released.rows, released.rounds)
     # The weights that are served may follow a change, but the method's own state is the same.

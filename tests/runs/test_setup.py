@@ -1,5 +1,6 @@
 """`learn`, `run` and sweeps share one set-up path and one vocabulary."""
 
+import dataclasses
 import json
 
 import numpy as np
@@ -10,7 +11,8 @@ import regretless as rl
 from regretless.base.names import known_name
 from regretless.base.settings import describe
 from regretless.experiments.sweep.file import ExperimentFile
-from regretless.runs.settings import route
+from regretless.network.faults import Faults
+from regretless.runs.settings import FAULTS, route
 from tests.support import least_squares
 
 pytestmark = pytest.mark.filterwarnings("ignore::regretless.SeededNoiseWarning")
@@ -83,3 +85,7 @@ def test_an_experiment_file_can_ask_for_what_learn_ships(table):
     summary = rl.learn(table, agents=3, schema=schema, epsilon=2.0, delta=1e-5, seed=0).summary
     assert rounds == summary["rounds"] < 20
     assert describe(outcome.algorithm)["step"] == summary["algorithm"]["step"]
+
+
+def test_every_fault_has_a_short_key():
+    assert set(FAULTS) == {each.name for each in dataclasses.fields(Faults) if each.init}

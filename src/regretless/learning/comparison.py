@@ -68,7 +68,11 @@ def _titled(measure: str) -> str:
 
 
 def _interval(measure: str, ends: list[float | None]) -> str:
-    return "–" if None in ends else " to ".join(shown(measure, end, "+") for end in ends)
+    if None in ends:
+        return "–"
+    if measure not in PERCENTAGES and max(abs(end or 0) for end in ends) < 0.001:
+        return " to ".join(f"{end:+.4f}" for end in ends)
+    return " to ".join(shown(measure, end, "+") for end in ends)
 
 
 def _constant(summary: Summary) -> str:

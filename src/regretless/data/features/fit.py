@@ -11,6 +11,8 @@ from regretless.data.formats.diagnostics import counted, listed, percent, quoted
 
 _CLIPPED = 0.01
 """Long tails reach past any bound now and then, so a smaller share is not warned of."""
+_CLIPPED_BY_SCALE = 0.05
+"""Without a range, a column that is mostly one value has this share clipped in training too."""
 _UNSEEN_ENTRIES = 0.1
 _NARROW = 30
 """How many times less than in training a column must vary to suggest another unit."""
@@ -108,7 +110,7 @@ class SchemaFit:
         if self._exceeds(unseen, column.other):
             examples = listed(list(self._examples[name])[:3])
             faults.append(f"{percent(unseen)} are unseen categories, such as {examples}")
-        if clipped >= _CLIPPED:
+        if clipped >= (_CLIPPED if column.range else _CLIPPED_BY_SCALE):
             hint = "" if column.type == "date" else " (is the unit the same?)"
             faults.append(
                 f"{percent(clipped)} lie outside the expected range and are clipped{hint}"
