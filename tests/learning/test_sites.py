@@ -127,7 +127,8 @@ def test_like_sites_gain_and_two_classes_get_auc_and_log_loss():
     assert own["network"] == pytest.approx(roc_auc_score(1 - truth, chances))
     assert details["scores"]["network"]["log_loss"] == pytest.approx(log_loss(1 - truth, chances))
     assert 0 < details["interval"][0] < own["network"] - own["alone"] < details["interval"][1]
-    assert result.summary["columns"][0]["direction"] == "higher values lower the chance of 0"
+    direction = f"higher values lower the chance that {result.summary['target']} is 0"
+    assert result.summary["columns"][0]["direction"] == direction
 
 
 def test_a_rare_class_that_is_never_predicted_is_warned_of():
@@ -199,3 +200,16 @@ def test_auto_takes_a_neural_model_for_a_bend_and_it_can_be_saved_and_go_on(tmp_
     for model in (rl.load_model(tmp_path), more):
         assert r2_score(y, model.predict((x, None, sites))) > 0.96
         assert r2_score(np.sin(2 * x[:, 0]), model.predict(x)) > 0.8
+
+
+def test_one_test_row_of_a_class_decides_no_sites_auc():
+    def rows(seed, count):
+        x = np.random.default_rng(seed).normal(size=(count, 3))
+        return x, (x.sum(axis=1) > 0).astype(int), np.arange(count) % 2
+
+    x, y, sites = rows(1, 201)
+    kept = (sites == 0) | (y == 1) | (np.arange(201) == np.flatnonzero((sites == 1) & (y == 0))[0])
+    test = x[kept], y[kept], sites[kept]
+    balanced, lopsided = rl.learn(rows(0, 61), test=test, passes=1).summary["own_rows"]["sites"]
+    assert None not in balanced["interval"]
+    assert (lopsided["interval"], lopsided["verdict"]) == ([None, None], "too close")

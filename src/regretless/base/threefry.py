@@ -48,14 +48,15 @@ def _over_keys(size: int, mapped: list[bool], keys: Array, counts: Array) -> tup
 
 
 def _drawn(key: Array, counts: Array) -> Array:
-    return _batched(key, counts.astype(jnp.uint32).ravel()).reshape(counts.shape)
+    words: Array = _batched(key, counts.astype(jnp.uint32).ravel())
+    return words.reshape(counts.shape)
 
 
 def _counts(shape: tuple[int, ...]) -> Array:
     return jnp.arange(math.prod(shape), dtype=jnp.uint32).reshape(shape)
 
 
-def _fold_in(key: Array, data: Array) -> Array:
+def _fold_in(key: Array, data: Any) -> Array:
     words = _drawn(key, data)
     return jnp.stack([words >> 32, words], axis=-1).astype(jnp.uint32)
 
@@ -71,7 +72,7 @@ def _generator() -> Any:
         key_shape=(2,),
         seed=threefry_prng_impl.seed,
         split=lambda key, shape: _fold_in(key, _counts(shape)),
-        random_bits=_bits,  # type: ignore[arg-type]
+        random_bits=_bits,
         fold_in=_fold_in,
         name="fused threefry2x32",
         tag="fry",
@@ -80,6 +81,7 @@ def _generator() -> Any:
 
 def fused(key: Array) -> Array:
     """Return a key that draws what this one does. A few samplers, such as Poisson's, refuse it."""
-    if jax.default_backend() != "cpu" or not jax.config.jax_threefry_partitionable:
+    if jax.default_backend() != "cpu" or not jax.config.values["jax_threefry_partitionable"]:
         return key
-    return jax.random.wrap_key_data(jax.random.key_data(key), impl=_generator())
+    same: Array = jax.random.wrap_key_data(jax.random.key_data(key), impl=_generator())
+    return same

@@ -122,7 +122,8 @@ def learn(
     reading = flags.read_options(**{name: given.pop(name) for name in names})
     for name in ("out", "resume", "overwrite"):
         del given[name]
-    job = job_from(reading=reading, **given | {"changes": parse_changes(changes or [])})
+    given["changes"] = parse_changes(changes or [])
+    job = job_from(reading=reading, **given)
     _carry_out(job, folder_for(job, out, schema, resume=resume, overwrite=overwrite))
 
 

@@ -60,7 +60,7 @@ def model_of(
         privacy=privacy,
         liars=tuple(map(int, shared.network.liars)),
         layers=trained.shared.predictor if trained.shared.predictor.width else None,
-        own_parts=_own_parts(trained, agents, site_column, earlier and earlier.own_parts),
+        own_parts=_own_parts(trained, agents, site_column, earlier.own_parts if earlier else None),
     )
 
 

@@ -41,7 +41,7 @@ class _NetworkEstimator(BaseEstimator):  # type: ignore[misc]
         graph: str = defaults.GRAPH,
         algorithm: str = defaults.ALGORITHM,
         loss: str | None = None,
-        batch: int | None = None,
+        batch: int | None = 1,
         drop: float = 0.0,
         settings: Mapping[str, Any] | None = None,
         random_state: int | np.random.RandomState | None = 0,
@@ -73,7 +73,7 @@ class _NetworkEstimator(BaseEstimator):  # type: ignore[misc]
 
     def _forget(self) -> None:
         for name in ("model_", "_first_rows"):
-            vars(self).pop(name, None)
+            self.__dict__.pop(name, None)
 
     def _validated(self, features: Any, targets: Any, **checks: Any) -> Any:
         first = not hasattr(self, "model_")
@@ -187,7 +187,7 @@ class NetworkClassifier(ClassifierMixin, _NetworkEstimator):  # type: ignore[mis
         graph: a family of graphs, or the path of an edge list.
         algorithm: a method's name.
         loss: a loss's name; logistic or softmax by default.
-        batch: rows for each agent and round: by default 1, or more of wide sparse rows.
+        batch: rows for each agent and round. None chooses it, as wide sparse rows need.
         drop: the chance that a message is lost.
         settings: any other settings, as in `learn`.
         random_state: decides the deal and the faults.
@@ -274,7 +274,7 @@ class NetworkRegressor(RegressorMixin, _NetworkEstimator):  # type: ignore[misc]
         graph: a family of graphs, or the path of an edge list.
         algorithm: a method's name.
         loss: `squared` by default, or `huber`.
-        batch: rows for each agent and round: by default 1, or more of wide sparse rows.
+        batch: rows for each agent and round. None chooses it, as wide sparse rows need.
         drop: the chance that a message is lost.
         settings: any other settings, as in `learn`.
         random_state: decides the deal and the faults.

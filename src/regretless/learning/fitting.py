@@ -39,7 +39,7 @@ def fit(
     claim = privacy.guarantee_of(
         trained.chosen.first.guarantee(),
         dataset.schema,
-        earlier=job.earlier and job.earlier.privacy,
+        earlier=job.earlier.privacy if job.earlier else None,
         new_rows=job.new_rows,
         own_parts=plan.own_parts,
     )

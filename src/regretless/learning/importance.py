@@ -87,7 +87,8 @@ def _direction(
     effect = effects[:, output]
     aim = schema.target_name
     if schema.labels:
-        aim = f"the chance of {schema.labels[output if schema.task == 'multiclass' else 1]}"
+        label = schema.labels[output if schema.task == "multiclass" else 1]
+        aim = f"the chance that {aim} is {label}"
     sizes = np.linalg.norm(values, axis=0) * np.linalg.norm(effect)
     links = effect @ values / np.maximum(sizes, 1e-300)
     if terms[0] == column:

@@ -285,7 +285,7 @@ class Learner:
     def _chunk(agents: Simulation, keep_decisions: bool) -> int:
         """Folds and partial fits differ a little in length, and should share a compilation."""
         chunk = chunk_length(agents, keep_decisions)
-        if chunk == agents.problem.stream.rounds <= 16 * _SHORT_CHUNK:
+        if chunk == agents.problem.stream.rounds and chunk <= 16 * _SHORT_CHUNK:
             return int(min(_SHORT_CHUNK, 2 ** (chunk - 1).bit_length()))
         return chunk
 

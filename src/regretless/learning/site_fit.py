@@ -258,7 +258,7 @@ def _by_lbfgs(site: _Site, penalty: float, vector: Floats) -> Floats:
     """SciPy's L-BFGS-B spends twice as long on its bounds as wide rows take to score."""
     value, gradient, _ = _objective(site, penalty, vector)
     pairs: deque[tuple[Floats, Floats, float]] = deque(maxlen=5)
-    scale, values = 1 / max(np.linalg.norm(gradient), 1.0), [value]
+    scale, values = 1 / max(float(np.linalg.norm(gradient)), 1.0), [value]
     tolerance = 1e-6 if len(vector) < _CHEAP_FIT else 1e-2
     for _ in range(4 * _MOST_STEPS):
         step, shares = -gradient, []
@@ -275,7 +275,7 @@ def _by_lbfgs(site: _Site, penalty: float, vector: Floats) -> Floats:
         change = tried[1] - gradient
         if (bend := float(step @ change)) > 0:
             pairs.append((step, change, bend))
-            scale = bend / (change @ change)
+            scale = bend / float(change @ change)
         vector, (value, gradient, _) = vector + step, tried
         values.append(value)
         if len(values) > 5 and values[-4] - value <= tolerance * value:

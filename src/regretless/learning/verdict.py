@@ -18,6 +18,7 @@ _LEAST_GAIN, _LEAST_SHARE = 0.002, 0.1
 _LEAKED = {"r2": 0.005, "auc": 0.01, "accuracy": 0.005}
 """What is left of the errors of each site's mean, in a score that is too good to be true."""
 _MISSED = 0.2
+_FEWEST_OF_A_CLASS = 4
 
 
 class OwnRows:
@@ -82,7 +83,7 @@ class OwnRows:
         verdict = self._judged(self._estimate("network"), self._estimate("alone"))
         if not (self._has_signal("network") or self._has_signal("alone")):
             verdict = NO_SIGNAL
-        elif len(sites) == 1:
+        elif len(sites) == 1 or not self._enough_of_each_class(self._rows):
             verdict = TOO_CLOSE
         order = self._rows[np.argsort(self._scores.owners[self._rows], kind="stable")]
         groups = np.split(order, np.searchsorted(self._scores.owners[order], range(1, len(sites))))
@@ -96,14 +97,20 @@ class OwnRows:
     def _of_site(self, name: str, training_rows: int, rows: Ints) -> dict[str, Any]:
         found = {learner: self._estimate(learner, rows=rows) for learner in _COMPARED}
         gain = found["network"].less(found["alone"])
+        known = self._enough_of_each_class(rows)
         return {
             "site": name,
             "rows": training_rows,
             "test_rows": len(rows),
             **{learner: plain(estimate.value) for learner, estimate in found.items()},
-            "interval": [plain(end) for end in self._interval(gain, rows)],
-            "verdict": self._judged(found["network"], found["alone"], rows),
+            "interval": [plain(end) if known else None for end in self._interval(gain, rows)],
+            "verdict": self._judged(found["network"], found["alone"], rows) if known else TOO_CLOSE,
         }
+
+    def _enough_of_each_class(self, rows: Ints) -> bool:
+        """An AUC's error is estimated within each class, so a class of few rows hides its own."""
+        counts = (np.sum(self._scores.targets[rows] == label) for label in (-1, 1))
+        return self.metric != "auc" or all(count >= _FEWEST_OF_A_CLASS for count in counts)
 
     def details(self) -> dict[str, Any]:
         """Return the gain over sites alone with its interval, and the other measures."""

@@ -18,6 +18,7 @@ from regretless.runtime.process_group import ProcessGroup
 
 _SPARSE_BLOCK_ENTRIES = 4_000_000
 _QR_ENTRIES = 40_000
+_FAR_FROM_SINGULAR = 1e-3
 
 
 class WeightedRows(NamedTuple):
@@ -131,6 +132,8 @@ def triangle_of(table: RowTable) -> Floats:
 
 def _absorb(triangle: Floats, features: Any, targets: Floats, weights: Floats) -> Floats:
     size = len(triangle)
+    if (summary := _by_cholesky(features, targets, weights)) is not None:
+        features, targets, weights = summary[:, :-1], summary[:, -1], np.ones(size)
     height = max(_QR_ENTRIES // size, 8 * (size - 1))
     for first in range(0, len(targets), height):
         rows = slice(first, first + height)
@@ -143,6 +146,22 @@ def _absorb(triangle: Floats, features: Any, targets: Floats, weights: Floats) -
         stacked[size:] *= np.sqrt(weights[rows])[:, None]
         factored = lapack.dgeqrt(min(size, 32), stacked, overwrite_a=True)[0]
         triangle = np.triu(factored[:size])
+    return triangle
+
+
+def _by_cholesky(features: Any, targets: Floats, weights: Floats) -> Floats | None:
+    """Return many rows' triangle from their Gram matrix, if that loses no digits that count."""
+    if sparse.issparse(features) or len(targets) < 100 * features.shape[1] or np.ptp(weights):
+        return None
+    features = np.asarray(features, float)
+    with np.errstate(all="ignore"):
+        cross = targets @ features
+        gram = np.block([[features.T @ features, cross[:, None]], [cross, targets @ targets]])
+        lengths = np.sqrt(gram.diagonal())
+        gram /= np.outer(lengths, lengths)
+    if not np.isfinite(gram).all() or np.linalg.eigvalsh(gram)[0] < _FAR_FROM_SINGULAR:
+        return None
+    triangle: Floats = np.linalg.cholesky(gram).T * lengths * np.sqrt(weights[0])
     return triangle
 
 
