@@ -116,7 +116,9 @@ class Simulation:
         def typed(part: Any) -> Any:
             return np.asarray(part, self.dtype) if isinstance(part, float) else part
 
-        return jax.device_put(cast_floats(jax.tree.map(typed, tree), self.dtype))
+        # Taking settings apart is most of a short run's set-up, so it is done once.
+        parts, structure = jax.tree.flatten(tree)
+        return structure.unflatten(jax.device_put(cast_floats(list(map(typed, parts)), self.dtype)))
 
     def _shape_of_round(self, part: Any) -> Any:
         agents = part.shape[1] if self.readers is None else len(self.readers)

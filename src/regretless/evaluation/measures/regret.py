@@ -12,8 +12,7 @@ from regretless.base.compiling import Compiled
 from regretless.evaluation.context import RunContext
 from regretless.evaluation.recorder import Measure
 from regretless.evaluation.sparse_losses import is_long_and_sparse, sparse_losses
-from regretless.problem.losses import Loss, Squared, row_weights
-from regretless.problem.rows import Rows, SparseFeatures
+from regretless.problem.losses import Loss
 from regretless.runtime.observer import Trace
 
 
@@ -30,33 +29,11 @@ def _losses_beside(loss: Loss, decisions: Array, comparators: Array, data: Tree)
 
     def one_round(t: Array, played: Array, revealed: Tree) -> Array:
         comparator = comparators[t if len(comparators) > 1 else 0, None].astype(played.dtype)
-        if _few_squares(loss, played, revealed):
-            return _squares_beside(played, comparator, revealed)
         return loss.totals(jnp.vstack([played, comparator]), revealed)
 
     rounds = jnp.arange(len(decisions)), decisions, data
     totals: Array = jax.lax.map(lambda each: one_round(*each), rounds)
     return totals
-
-
-def _few_squares(loss: Loss, decisions: Array, data: Tree) -> bool:
-    if (
-        type(loss) is not Squared
-        or any(loss.penalties)
-        or isinstance(data.features, SparseFeatures)
-    ):
-        return False
-    return bool(min(len(decisions), data.targets.size) >= 3 * decisions.shape[1])
-
-
-def _squares_beside(decisions: Array, comparator: Array, data: Rows) -> Array:
-    """Score all decisions from one Gram matrix, about the comparator so that nothing cancels."""
-    features, weights = data.features.reshape(-1, decisions.shape[1]), row_weights(data).ravel()
-    errors = jnp.sum(features * comparator, axis=1) - data.targets.ravel()
-    sums = (features * weights[:, None]).T @ jnp.column_stack([features / 2, errors])
-    apart = jnp.vstack([decisions, comparator]) - comparator
-    best: Array = weights @ errors**2 / 2
-    return best + jnp.sum(apart * (apart @ sums[:, :-1] + sums[:, -1]), axis=1)
 
 
 @Compiled
