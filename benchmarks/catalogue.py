@@ -23,7 +23,6 @@ _MODULES = {
     "commands": (
         "usage",
         "demo",
-        "kdd",
         "predict",
         "kdd",
         "kdd_tenfold",
