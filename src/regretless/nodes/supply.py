@@ -25,6 +25,8 @@ _ROWS_RESERVED = 64
 _ROWS_AT_ONCE = 4096
 _BYTES_AHEAD = 64 * 2**20
 _ROUNDS_BEFORE_PACE = 8
+_PRESUMED_PACE = 0.02
+"""Single rows at the start would fill AdaGrad's sums, and stunt its steps for all later batches."""
 _MOST_ROWS_REMEMBERED = 2**22
 
 
@@ -184,10 +186,9 @@ class Supply:
             whole, rest = divmod(self.waiting, self.batch)
             return min(whole + bool(rest and self.is_complete), _ROWS_RESERVED)
         self._backlog = max(self._backlog, self.waiting) if self.waiting else 0
-        if pace is None:
-            return min(self.waiting, _ROUNDS_BEFORE_PACE)
-        self._largest = batch_for(self._backlog, pace, self.row_bytes)
-        return math.ceil(self.waiting / self._largest)
+        self._largest = batch_for(self._backlog, pace or _PRESUMED_PACE, self.row_bytes)
+        rounds = math.ceil(self.waiting / self._largest)
+        return rounds if pace else min(rounds, _ROUNDS_BEFORE_PACE)
 
     def next_round(self, rounds_left: int) -> Rows | None:
         """Return a round's rows, if there are any.
