@@ -37,8 +37,9 @@ _FEWEST_ROUNDS = 100
 _LONG_PASS = 1000
 _LEAST_GAIN = 0.001
 """Of the validation loss, as a share of the loss of knowing nothing."""
-_CHEAP_UPDATES = 1e7
-"""Passes of a linear model that update more weights than this must gain more, in proportion."""
+_CHEAP_UPDATES, _CHEAP_PRODUCTS = 1e7, 4e9
+"""Passes that cost more must gain more, in proportion. A linear model's cost is the weights that it
+updates, and a neural model's is its weights times its rows."""
 _LARGE_STATE = 2**22
 _VALIDATION_BYTES = 128 * 2**20
 _SITE_BYTES = 64 * 2**20
@@ -142,7 +143,6 @@ class Learner:
         agents = self._from(self._stages.kept(f"{self.name}/fork"), self._boundary)
         agents = self._on_passes(agents, self.plan.boundary, _MOST_PASSES - 1, seed=1)
         best, level, stale, before = math.inf, math.inf, 0, 1
-        weights = 0 if self.predictor.width else self.predictor.size * self.setup.network.agents
         for passes in self._checks():
             until = (passes - 1) * self._boundary
             if until:
@@ -154,11 +154,17 @@ class Learner:
             if loss < best or early:
                 best, self._best = loss, passes
                 self._keep_if_at(until, "best", agents)
-            dearness = max(weights * (passes - before) * self._boundary / _CHEAP_UPDATES, 1)
+            dearness = max((passes - before) * self._cost_of_a_pass(), 1)
             gained, before = early or loss < level - _LEAST_GAIN * dearness * ignorant, passes
             level, stale = (loss, 0) if gained else (level, stale + 1)
             if stale == (1 if self._boundary >= _LONG_PASS else 2):
                 break
+
+    def _cost_of_a_pass(self) -> float:
+        updates = self.predictor.size * self.setup.network.agents * self.plan.boundary
+        if not self.predictor.width:
+            return updates / _CHEAP_UPDATES
+        return float(updates * self.plan.stream.sample().targets.shape[-1] / _CHEAP_PRODUCTS)
 
     @cached_property
     def _validated_sites(self) -> Floats:

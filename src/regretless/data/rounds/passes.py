@@ -113,8 +113,12 @@ def _taken(rows: Rows, order: Ints) -> Rows:
 def _joined(parts: Sequence[Rows]) -> Rows:
     def join(*pieces: Any) -> Any:
         width = max(piece.shape[-1] for piece in pieces)
-        pads = ([(0, 0)] * (p.ndim - 1) + [(0, width - p.shape[-1])] for p in pieces)
-        return np.concatenate([np.pad(piece, pad) for piece, pad in zip(pieces, pads, strict=True)])
+        whole = np.zeros((sum(map(len, pieces)), *pieces[0].shape[1:-1], width), pieces[0].dtype)
+        start = 0
+        for piece in pieces:
+            whole[start : start + len(piece), ..., : piece.shape[-1]] = piece
+            start += len(piece)
+        return whole
 
     joined: Rows = parts[0] if len(parts) == 1 else jax.tree.map(join, *parts)
     return joined
