@@ -15,7 +15,7 @@ from regretless.base.settings import HOST_ONLY
 from regretless.problem.checks import output_shape
 from regretless.problem.domains import Domain, WholeSpace
 from regretless.problem.losses import CustomLoss, Loss, has_rows
-from regretless.problem.problem import BaseProblem, Problem, starting_points
+from regretless.problem.problem import BaseProblem, Problem, check_targets, starting_points
 from regretless.problem.stream import Stream
 from regretless.problem.structure import Structure
 
@@ -89,7 +89,7 @@ class ProblemWithConstraints(BaseProblem):
         return jax.vmap(self.objective.gradient)(decisions, data)
 
     def check_chunk(self, data: Tree) -> None:
-        self.without_constraints().check_chunk(data)
+        check_targets(self.objective, data)
 
 
 @dataclass(frozen=True)

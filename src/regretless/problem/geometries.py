@@ -31,7 +31,11 @@ class Geometry(Settings, ABC):
 
     def prediction_defect(self, matrices: Floats) -> tuple[int, str] | None:
         """Return the first of some prediction matrices that is expansive, and in what way."""
-        norms = np.linalg.norm(matrices, 2, axis=(1, 2))
+        gram = matrices.swapaxes(1, 2) @ matrices
+        # The largest row sum bounds an eigenvalue, and clears rotations without a decomposition.
+        norms = np.sqrt(np.abs(gram).sum(axis=2).max(axis=1))
+        doubtful = ~(norms <= 1 + _ROUNDING)
+        norms[doubtful] = np.linalg.norm(matrices[doubtful], 2, axis=(1, 2))
         for bad in np.flatnonzero(norms > 1 + _ROUNDING)[:1]:
             return bad, f"has spectral norm {norms[bad]:.7g}; scale it to at most 1"
         return None

@@ -236,10 +236,13 @@ class Problem(BaseProblem):
         return jax.vmap(self.objective.gradient)(decisions, data)
 
     def check_chunk(self, data: Tree) -> None:
-        if isinstance(self.loss, LinearLoss):
-            targets = np.asarray(data.targets)
-            real = slice(None) if data.mask is None else np.asarray(data.mask) > 0
-            self.loss.check_targets(targets[real].ravel())
+        check_targets(self.objective, data)
+
+
+def check_targets(loss: Loss, data: Tree) -> None:
+    if isinstance(loss, LinearLoss):
+        real = slice(None) if data.mask is None else np.asarray(data.mask) > 0
+        loss.check_targets(np.asarray(data.targets)[real].ravel())
 
 
 @in_float64

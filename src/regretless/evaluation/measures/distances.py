@@ -2,7 +2,7 @@
 
 import jax
 import numpy as np
-from scipy.spatial.distance import cdist, pdist
+from scipy.spatial.distance import cdist, pdist, squareform
 
 from regretless.algorithms.core.catalogue import PROBLEM_KINDS
 from regretless.base.arrays import Floats, Ints
@@ -52,11 +52,8 @@ class RelativeVariation(RelativeToComparator):
     def measure(self, trace: Trace, picked: Ints) -> dict[str, Floats]:
         count = len(self.context.scored)
         decisions = self.context.rows_of(self.context.scored, trace.decisions)
-        first, second = np.triu_indices(count, 1)
-        spreads = [
-            np.bincount(first, apart, count) + np.bincount(second, apart, count)
-            for apart in map(pdist, self.running_total("decisions", decisions, picked))
-        ]
+        totals = self.running_total("decisions", decisions, picked)
+        spreads = [squareform(pdist(each)).sum(axis=1) for each in totals]
         rounds, sizes = trace.start + 1 + picked[:, None], self.comparators(trace, picked)[1]
         return {"relative_variation": np.array(spreads) / (count * rounds * sizes)}
 
