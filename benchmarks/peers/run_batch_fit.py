@@ -15,7 +15,7 @@ def kdd(path):
 
     table = pd.read_csv(path, header=None)
     attacks = table.pop(41) != "normal."
-    features = StandardScaler(copy=False).fit_transform(pd.get_dummies(table).to_numpy(float))
+    features = StandardScaler(copy=False).fit_transform(pd.get_dummies(table).to_numpy("f4"))
     return train_test_split(features, attacks, test_size=0.02, random_state=0)
 
 
