@@ -3,7 +3,7 @@
 import math
 from collections import deque
 
-_ROWS_A_SECOND = 5000
+_ROWS_A_SECOND = 6500
 """Batches grow until rows are learnt at this rate."""
 _BRIEF_SECONDS = 2.0
 """A backlog that takes no longer than this row by row is learnt row by row."""
