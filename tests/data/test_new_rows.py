@@ -61,7 +61,7 @@ def test_dates_give_their_calendar(time):
     found = features(TABLE, draft(time=time))
     np.testing.assert_array_equal(found["when=Saturday"] > 0, WHEN.day_name() == "Saturday")
     np.testing.assert_array_equal(found["when=hour 17"] > 0, WHEN.hour == 17)
-    angle = 2 * np.pi * (WHEN.dayofyear - 0.5) / 365
+    angle = 2 * np.pi * (WHEN.day_of_year - 0.5) / 365
     np.testing.assert_allclose(found["when: day of year, sine"], np.sin(angle), atol=0.03)
     assert ("when" in found) == (not time)
 

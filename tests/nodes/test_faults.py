@@ -85,6 +85,7 @@ def await_the_others(cluster, table):
     assert cluster.status(0)["messages_lost"] > len(table.quarters[0]) / 2
 
 
+@pytest.mark.extended
 def test_a_node_is_killed_and_restarted(table, undisturbed, cluster_of):
     cluster = table.cluster(cluster_of)
     relays = cluster.relays_around(VICTIM, table.bytes_for_a_quarter_of_the_rounds())

@@ -65,6 +65,7 @@ def test_auto_finds_a_bend_that_no_linear_model_can(cluster_of):
     assert accuracy(cluster, 0, rows(500, 9), shared=True) > 0.93
 
 
+@pytest.mark.extended
 def test_one_followed_file_makes_a_stream_whose_model_follows_a_change(cluster_of):
     cluster, rows = cluster_of(2, as_shipped=True), made_up_rows(1500)
     cluster.deal([rows[:600], rows[600:700]])

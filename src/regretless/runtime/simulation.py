@@ -118,7 +118,8 @@ class Simulation:
 
         # Taking settings apart is most of a short run's set-up, so it is done once.
         parts, structure = jax.tree.flatten(tree)
-        return structure.unflatten(jax.device_put(cast_floats(list(map(typed, parts)), self.dtype)))
+        placed = jax.device_put(cast_floats(list(map(typed, parts)), self.dtype))
+        return jax.tree.unflatten(structure, placed)
 
     def _shape_of_round(self, part: Any) -> Any:
         agents = part.shape[1] if self.readers is None else len(self.readers)
