@@ -98,7 +98,8 @@ def test_every_line_is_used_or_counted(write):
     list(read(write(content), diagnostics := Diagnostics()))
     reasons = {"above the table": 1, "empty": 2, "comment": 1, "repeated header": 1, "totals": 1}
     assert diagnostics.skipped_rows == reasons | {"no target": 2}
-    assert (diagnostics.rows_read, diagnostics.lost_share) == (content.count("\n") - 1, 0.5)
+    rows = diagnostics.rows_used + sum(diagnostics.skipped_rows.values())
+    assert (rows, diagnostics.lost_share) == (content.count("\n") - 1, 0.5)
     assert "50% of the rows were skipped" in diagnostics.warnings[0]
 
 

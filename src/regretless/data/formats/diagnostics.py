@@ -64,11 +64,6 @@ class Diagnostics:
         return dict(self._skipped)
 
     @property
-    def rows_read(self) -> int:
-        """Every row but the headers: those that were used and those that were skipped."""
-        return self.rows_used + self._skipped.total()
-
-    @property
     def lost_share(self) -> float:
         """The share of the rows of data that were skipped. Empty lines and totals are no data."""
         lost = sum(count for reason, count in self._skipped.items() if reason not in _NO_DATA)
