@@ -30,6 +30,7 @@ def test_local_curvature_has_linear_regret_on_unlike_sensors_and_shared_does_not
 
 
 @pytest.mark.parametrize("curvature", ["local", "shared"])
+@pytest.mark.extended
 def test_a_million_rounds_on_badly_scaled_features(curvature):
     random, truth = np.random.default_rng(1), np.array([0.5, -0.3, 0.2])
     turn = np.linalg.qr(random.normal(size=(3, 3)))[0]

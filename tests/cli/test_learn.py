@@ -97,6 +97,7 @@ def test_scores_in_the_summary_are_those_of_the_predictions(learn, command, shop
     assert curves["network_regret"][-1] == pytest.approx(summary["regret"]["network"])
 
 
+@pytest.mark.extended
 def test_pooled_is_scikit_learns_model_on_libsvm_rows(learn, tmp_path):
     features, digits = load_digits(return_X_y=True)
     features = 1.0 * (features > 8)

@@ -93,6 +93,7 @@ def test_resuming_after_a_kill_and_a_ctrl_c_gives_the_same_files(command, shops,
 
 
 @pytest.mark.parametrize("writes_that_fit", [0, 1, 4])
+@pytest.mark.extended
 def test_resuming_after_a_full_disk(writes_that_fit, learn, command, shops, tmp_path, monkeypatch):
     expected = learn(shops, *SOLD, out="whole")
     room = iter(range(writes_that_fit))

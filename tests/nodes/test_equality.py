@@ -61,6 +61,7 @@ def test_processes_that_start_in_any_order_on_files_of_unequal_length(cluster_of
     ],
     ids=lambda options: options.get("algorithm", "compressed"),
 )
+@pytest.mark.extended
 def test_other_methods(cluster_of, options):
     cluster = cluster_of(3, rows=150, **options)
     cluster.deal(made_up_rows(size, size) for size in (40, 50, 60))

@@ -86,6 +86,7 @@ def test_a_neighbour_that_is_always_late_is_waited_for_ever_less():
     assert excused == [0, 1, 3, 5, 5]
 
 
+@pytest.mark.extended
 def test_restarts_go_on_with_the_same_rows_only(cluster_of):
     cluster, rows = cluster_of(2, patience=0.1), made_up_rows(60)
 
@@ -119,6 +120,7 @@ def test_one_folder_serves_one_node_at_a_time(cluster_of):
         cluster.thread(0).result(LONG)
 
 
+@pytest.mark.extended
 def test_no_row_is_released_twice_under_privacy_even_after_a_kill(cluster_of):
     """Row k alone has feature k, and ε is huge, so each message shows which row made it."""
     count = 200

@@ -39,6 +39,7 @@ def test_a_node_from_another_authority_changes_no_model(cluster_of):
 
 
 @pytest.mark.parametrize("target", [0, 2], ids=["listening", "dialling"])
+@pytest.mark.extended
 def test_a_node_is_heard_only_under_the_name_in_its_certificate(cluster_of, target):
     cluster = cluster_of(3)
     cluster.deal([made_up_rows(5)] * 3)

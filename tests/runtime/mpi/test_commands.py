@@ -126,6 +126,7 @@ def test_without_mpi4py_the_message_says_what_to_install(launch, tmp_path):
         pytest.param(1, "polars", 1, marks=pytest.mark.extended),
     ],
 )
+@pytest.mark.extended
 def test_a_library_that_one_rank_lacks_is_named_and_ends_the_job(
     launch, tmp_path, rank, library, status
 ):

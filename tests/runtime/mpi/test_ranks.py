@@ -109,6 +109,7 @@ def test_a_rank_that_never_starts_is_not_waited_for_without_end(launch):
     assert "wait_for_every_rank_to_start" in job.stderr
 
 
+@pytest.mark.extended
 def test_values_too_large_for_one_call_travel_in_pieces(launch):
     job = launch(3, "tests.runtime.mpi.programs.large", 1001, 256)
     assert (job.returncode, job.stdout.count("whole")) == (0, 3), job.stderr
