@@ -213,3 +213,14 @@ def test_one_test_row_of_a_class_decides_no_sites_auc():
     balanced, lopsided = rl.learn(rows(0, 61), test=test, passes=1).summary["own_rows"]["sites"]
     assert None not in balanced["interval"]
     assert (lopsided["interval"], lopsided["verdict"]) == ([None, None], "too close")
+
+
+def test_a_defence_on_too_sparse_a_graph_is_on_record(tmp_path):
+    with pytest.warns(rl.RegretlessWarning, match="the defence needs"):
+        result = rl.learn(unlike_shops(), site="shop", robust="trim", passes=1, out=tmp_path)
+    assert any("The defence needs" in each for each in result.summary["warnings"])
+    assert "The defence needs" in (tmp_path / "report.html").read_text()
+    method = rl.GradientDescent(robust="trim")
+    with pytest.warns(rl.RegretlessWarning, match="the defence needs"):
+        run = rl.run(rl.least_squares(agents=5, rounds=9), rl.graphs.ring(5), method, measures=[])
+    assert ["the defence needs" in each for each in run.warnings] == [True]

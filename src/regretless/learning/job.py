@@ -169,7 +169,8 @@ def _learn(
         summary, warnings = summary | scores, warnings + found
     for warning in warnings:
         listener.warning(warning)
-    summary["warnings"] += warnings
+    doubts = [f"{doubt[0].upper()}{doubt[1:]}." for doubt in learner.first.warnings]
+    summary["warnings"] += doubts + warnings
     summary |= {"test_then_train": served, "agent_names": list(model.agents), "identity": identity}
     summary["verdict"] = verdict(summary)
     return LearnResult(

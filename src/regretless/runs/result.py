@@ -185,7 +185,7 @@ def result_of(
         decisions=None if decisions is None else shaped(from_everyone(group, decisions, axis=1)),
         privacy=simulation.guarantee(),
         missing=found.missing,
-        warnings=found.warnings,
+        warnings=simulation.warnings + found.warnings,
     )
 
 

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from regretless.algorithms.core.algorithm import Algorithm, State
+from regretless.algorithms.core.catalogue import defence_doubts
 from regretless.base.arrays import Tree
 from regretless.base.compiling import Compiled
 from regretless.base.errors import DivergedError, InputError, RegretlessWarning, require_choice
@@ -109,8 +110,11 @@ class Simulation:
             raise InputError("privacy protects gradients, so it does not cover bandit feedback")
         if bandit and found.gradients != 1:
             raise InputError("bandit feedback is for methods that take one gradient a round")
-        for message in sorted(found.warnings):
-            warnings.warn(f"{label}: {message}", RegretlessWarning, stacklevel=2)
+        self.warnings = [f"{label}: {message}" for message in sorted(found.warnings)]
+        """Doubts about the wrappers. All have been issued, and results keep them too."""
+        for message in self.warnings:
+            warnings.warn(message, RegretlessWarning, stacklevel=2)
+        self.warnings += defence_doubts(self.algorithm, self.network)
 
     def _on_device(self, tree: Tree) -> Tree:
         def typed(part: Any) -> Any:

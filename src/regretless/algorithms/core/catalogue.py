@@ -4,7 +4,7 @@ import dataclasses
 import importlib
 import pkgutil
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import cache
 from typing import Any
 
@@ -123,6 +123,14 @@ def _check_wrappers(algorithm: Algorithm, problem: BaseProblem, network: Network
         raise InputError(
             f"{algorithm.label} keeps a sum over the network, which a defence would spoil"
         )
+    for doubt in defence_doubts(algorithm, network):
+        warnings.warn(doubt, RegretlessWarning, stacklevel=2)
+
+
+def defence_doubts(algorithm: Algorithm, network: Network) -> Iterator[str]:
+    """Say why the method's defence, if it has one, may fail on this network."""
+    if (defence := algorithm.wrappers.robust) is None or not len(network.senders):
+        return
     degrees = [
         np.bincount(network.receivers[w > 0], minlength=network.agents) for w in network.weights
     ]
@@ -131,19 +139,16 @@ def _check_wrappers(algorithm: Algorithm, problem: BaseProblem, network: Network
     )
     least = np.min(degrees) * (network.link_probability or 1)
     if least < defence.least_degree:
-        message = (
+        yield (
             f"the defence needs {defence.least_degree} neighbours for each agent, but one has "
             f"{least:g}; use a denser graph, such as complete, or random_regular of degree "
             f"{defence.least_degree + 1}"
         )
     elif (most := lying[network.honest].max()) > defence.liars:
-        message = (
+        yield (
             f"an agent hears {most} liars, but the defence withstands {defence.liars}; use "
             f"robust={defence.name}:{most}, on a graph of degree {2 * most + 1} or more"
         )
-    else:
-        return
-    warnings.warn(message, RegretlessWarning, stacklevel=2)
 
 
 def _mismatch(needs: Needs, problem: BaseProblem, network: Network) -> str | None:
