@@ -143,6 +143,7 @@ class Learner:
         agents = self._from(self._stages.kept(f"{self.name}/fork"), self._boundary)
         agents = self._on_passes(agents, self.plan.boundary, _MOST_PASSES - 1, seed=1)
         best, level, stale, before = math.inf, math.inf, 0, 1
+        cost = self._cost_of_a_pass()
         for passes in self._checks():
             until = (passes - 1) * self._boundary
             if until:
@@ -154,7 +155,7 @@ class Learner:
             if loss < best or early:
                 best, self._best = loss, passes
                 self._keep_if_at(until, "best", agents)
-            dearness = max((passes - before) * self._cost_of_a_pass(), 1)
+            dearness = max((passes - before) * cost, 1)
             gained, before = early or loss < level - _LEAST_GAIN * dearness * ignorant, passes
             level, stale = (loss, 0) if gained else (level, stale + 1)
             if stale == (1 if self._boundary >= _LONG_PASS else 2):

@@ -120,10 +120,10 @@ def test_without_mpi4py_the_message_says_what_to_install(launch, tmp_path):
     ("rank", "library", "status"),
     [
         (1, "mpi4py", 2),
-        pytest.param(0, "mpi4py", 2, marks=pytest.mark.extended),
-        pytest.param(1, "numpy", 1, marks=pytest.mark.extended),
-        pytest.param(1, "lazy_loader", None, marks=pytest.mark.extended),
-        pytest.param(1, "polars", 1, marks=pytest.mark.extended),
+        (0, "mpi4py", 2),
+        (1, "numpy", 1),
+        (1, "lazy_loader", None),
+        (1, "polars", 1),
     ],
 )
 @pytest.mark.extended
